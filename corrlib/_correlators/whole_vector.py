@@ -44,7 +44,7 @@ def best_weights(window: Window, r: float) -> Floats:
     for power in reversed(range(math.ceil(math.log(loudness / _LAST_STAGE**2, _STAGE_RATIO)))):
         level = _LAST_STAGE * float(_STAGE_RATIO) ** power
         stage = _Problem(window._replace(interference=law.fenced(barrier)), r, level)
-        reached = stage.climb(stage.at(v), relative=1e-2, absolute=0.03 * law.sources)
+        reached = stage.climb(stage.at(v), relative=1, absolute=0.03 * law.sources)
         v, barrier = reached.v, reached.gain / _STAGE_RATIO
     while (fenced := law.fenced(barrier)) is not law:
         stage = _Problem(window._replace(interference=fenced), r, 1)
@@ -89,6 +89,9 @@ class _Problem:
         """Until a step promises less than both limits, or than rounding can show."""
         before = here
         for _ in range(_MAX_STEPS):
+            if here.gain <= 0:  # the origin is higher, and steps would stick in its corner
+                before = here = self.at(here.v / 2)
+                continue
             step, before = self._newton_step(here, before), here
             promise = float(here.gradient @ step)
             sizes = np.abs(self.window.s) + np.abs(here.cgf.gradient)

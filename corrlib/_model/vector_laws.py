@@ -27,7 +27,7 @@ class Expansion(NamedTuple):
     hessian: Callable[["Expansion"], BandPlusLowRank]
     """Takes the previous point's expansion, which can show a corner that lies in between."""
     sources: tuple[Floats, ...] = ()
-    """Each source's tilt and tilted mean, if Z is a mix of sources."""
+    """Each source's tilt, and its tilted mean and variance, if Z is a mix of sources."""
 
 
 class VectorLaw(ABC):
@@ -107,14 +107,14 @@ class MixedSources(VectorLaw):
         value, mean, variance = in_blocks(self._of_sources, u)
 
         def hessian(before: Expansion) -> BandPlusLowRank:
-            (curvature,) = in_blocks(_curvature, variance, u, mean, *before.sources)
+            (curvature,) = in_blocks(_curvature, u, mean, variance, *before.sources)
             return self.mixing.covariance(curvature)
 
         def bend(direction: Floats) -> float:
             return float(variance @ self.mixing.to_sources(direction) ** 2)
 
         gradient = -self.mixing.to_samples(mean)
-        return Expansion(float(value.sum()), gradient, bend, hessian, (u, mean))
+        return Expansion(float(value.sum()), gradient, bend, hessian, (u, mean, variance))
 
     def variance_of(self, weights: Floats) -> float:
         on_sources = self.mixing.to_sources(weights)
@@ -144,12 +144,12 @@ class MixedSources(VectorLaw):
 
 
 def _curvature(
-    variance: Floats, u: Floats, mean: Floats, last_u: Floats, last_mean: Floats
+    u: Floats, mean: Floats, variance: Floats, last_u: Floats, last_mean: Floats, last: Floats
 ) -> tuple[Floats]:
     """A source that has just leapt over a corner of C finds no curvature where it lands, and would
     leap back. Most of its secant stands in, which changes nothing once the steps are short."""
-    leap = np.where(u == last_u, np.inf, u - last_u)
-    return (np.maximum(variance, (mean - last_mean) / (1.05 * leap)),)
+    secant = (mean - last_mean) / np.where(u == last_u, np.inf, 1.05 * (u - last_u))
+    return (np.where(secant > np.maximum(variance, last), secant, variance),)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,14 +1,14 @@
 """Symmetric matrices that are a band plus a part of low rank, and so cheap to solve with."""
 
-from itertools import zip_longest
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, lapack
+from scipy.linalg import cho_factor, cho_solve, lapack, svd
 
 from corrlib._arguments import Floats
 from corrlib._numerics.roots import EPS
 
+_STIFF = 1e10  # beyond this the identity drowns in rounding, and only a slower route keeps it
 _WIDEST = 4096
 _MOST_ENTRIES = 10**8
 
@@ -26,53 +26,57 @@ class BandPlusLowRank(NamedTuple):
         """
         n, factor = right.size, self.factor
         dense = factor is not None and 2 * factor.shape[1] > n
-        band = np.zeros((n if dense else max(len(self.band), diagonals.size), n), order="F")
+        band = np.empty((n if dense else max(len(self.band), diagonals.size), n), order="F")
+        for lag, row in enumerate(band):
+            own = self.band[lag] if lag < len(self.band) else 0.0
+            np.add(own, diagonals[lag] if lag < diagonals.size else 0.0, out=row)
         if factor is not None and dense:
             product, factor = factor @ factor.T, None
             for lag in range(n):
-                band[lag, : n - lag] = product.diagonal(lag)
-        for lag, parts in enumerate(zip_longest(self.band, diagonals, fillvalue=0.0)):
-            band[lag] += parts[0] + parts[1]
-        root = _Root.of(band)
+                band[lag, : n - lag] += product.diagonal(lag)
+        unit, scales = _cholesky(band)
         # Between the two triangular solves the band is the identity.
-        plain, turned = root.solve(right), root.solve(less)
+        plain, turned = (_substitute(unit, x, "N") * scales for x in (right, less))
         tip = turned
-        if factor is not None:  # Woodbury's identity
-            spread = root.solve(factor)
-            core = cho_factor(np.eye(spread.shape[1]) + spread.T @ spread)
-            plain, turned = (y - spread @ cho_solve(core, y @ spread) for y in (plain, turned))
+        if factor is not None:
+            spread = _substitute(unit, factor, "N") * scales[:, None]
+            plain, turned = _solve_low_rank(spread, plain, turned)
         ratio = float(tip @ plain) / max(1 - float(tip @ turned), EPS)  # Sherman and Morrison
-        return root.solve_transposed(plain + ratio * turned)
+        return _substitute(unit, (plain + ratio * turned) * scales, "T")
 
 
-class _Root(NamedTuple):
-    """A Cholesky factor as a band with ones on its diagonal, which LAPACK solves faster, and the
-    scale of each column."""
+def _solve_low_rank(spread: Floats, *rights: Floats) -> list[Floats]:
+    """Solve with I + spread · spreadᵀ, for each right side."""
+    gram = spread.T @ spread
+    if gram.max() < _STIFF:  # Woodbury's identity
+        core = cho_factor(np.eye(len(gram)) + gram)
+        return [y - spread @ cho_solve(core, y @ spread) for y in rights]
+    axes, sizes, _ = svd(spread, full_matrices=False)
+    results = []
+    for y in rights:
+        across = y - axes @ (along := y @ axes)
+        left_by_rounding = across @ axes
+        results.append(across + axes @ (along / (1 + sizes**2) - left_by_rounding))
+    return results
 
-    unit: Floats
-    scales: Floats
 
-    @classmethod
-    def of(cls, band: Floats) -> Self:
-        if len(band) == 1 and band.min() > 0:
-            return cls(band, np.sqrt(band[0]))
-        root, failed = lapack.dpbtrf(band, lower=1, overwrite_ab=1)
-        if failed:
-            raise np.linalg.LinAlgError("the matrix is not positive definite")
-        for diagonal in root[1:]:  # LAPACK takes the first for ones without looking
-            diagonal /= root[0]
-        return cls(root, root[0])
+def _cholesky(band: Floats) -> tuple[Floats, Floats]:
+    """The factor scaled to ones on its diagonal, which LAPACK solves faster, and those scales."""
+    if len(band) == 1 and band.min() > 0:
+        return band, 1 / np.sqrt(band[0])
+    root, failed = lapack.dpbtrf(band, lower=1, overwrite_ab=1)
+    if failed:
+        raise np.linalg.LinAlgError("the matrix is not positive definite")
+    scales = 1 / root[0]
+    for diagonal in root[1:]:  # LAPACK takes the first for ones without looking
+        diagonal *= scales
+    return root, scales
 
-    def solve(self, right: Floats) -> Floats:
-        return (self._substitute(right, "N").T / self.scales).T
 
-    def solve_transposed(self, right: Floats) -> Floats:
-        return self._substitute(right / self.scales, "T")
-
-    def _substitute(self, right: Floats, transposed: Literal["N", "T"]) -> Floats:
-        if len(self.unit) == 1:
-            return right
-        return np.asarray(lapack.dtbtrs(self.unit, right, uplo="L", trans=transposed, diag="U")[0])
+def _substitute(unit: Floats, right: Floats, transposed: Literal["N", "T"]) -> Floats:
+    if len(unit) == 1:
+        return right
+    return np.asarray(lapack.dtbtrs(unit, right, uplo="L", trans=transposed, diag="U")[0])
 
 
 def require_affordable(n: int, width: int, cause: str) -> None:

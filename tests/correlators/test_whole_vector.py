@@ -115,6 +115,26 @@ def test_far_above_the_noise_bounded_echoes_cost_their_worst_case():
     assert worst - 1e-3 < found < worst + 3 * np.log(2) + 1e-3
 
 
+@pytest.mark.parametrize("height", [1e2, 1e4, 1e5])
+def test_echoes_that_share_a_delay_add_their_variances(height):
+    s = height * np.random.default_rng(0).normal(size=400)
+    twice = cl.Echoes(cl.Gaussian(1), [2, 2, 7], [300, 400, 1])
+    a = structured.matrix(cl.Echoes(cl.Gaussian(1), [2, 7], [500, 1]), s)
+    axes, sizes, _ = np.linalg.svd(a, full_matrices=False)
+    best = (s @ s - (s @ axes) ** 2 @ (sizes**2 / (1 + sizes**2))) / (2 * s.size)
+    design = cl.optimal_correlator(s, cl.Channel(twice), theta=0)
+    assert design.md_exponent == pytest.approx(best, rel=1e-9)
+
+
+def test_a_skewed_law_whose_gaussian_start_is_too_long():
+    s = np.array([310.0, 430, 550, 660, 760, 850])
+    echoes = cl.Echoes(cl.Discrete([-1, 19], [19 / 20, 1 / 20]), [5, 1], [-0.1, -0.1])
+    channel = cl.Channel(echoes, noise_correlation=[1, 0.5, 0.1])
+    design = cl.optimal_correlator(s, channel, fa_exponent=40_000)
+    best = structured.best_exponent(channel, s, 40_000)
+    assert design.md_exponent == pytest.approx(best, rel=1e-7)
+
+
 def test_weights_for_light_turn_logarithmic():
     s = 60 * BELL + 1
     design = cl.optimal_correlator(s, cl.Channel(cl.ShotNoise([1], [1]), 1e-4), theta=0)
