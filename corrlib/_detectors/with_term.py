@@ -7,8 +7,7 @@ import numpy as np
 from corrlib._arguments import Floats, non_negative
 from corrlib._correlators.designers import optimal_correlator
 from corrlib._detectors.concave_problem import ConcaveProblem
-from corrlib._exponents.chernoff import absent_statistic, present_statistic
-from corrlib._exponents.few_samples import check_tilt
+from corrlib._exponents.chernoff import absent_statistic, miss_exponent_with_term
 from corrlib._exponents.likelihood_ratio import level_points
 from corrlib._model.channel import Channel, require_memoryless
 from corrlib._model.design import Design
@@ -76,9 +75,7 @@ def _with_term(
         Detector(weights, 0, alpha, term), signal.probabilities, channel, fa_exponent
     )
     detector = Detector(weights, theta, alpha, term)
-    shortfall = -present_statistic(detector, signal.levels, signal.probabilities, channel)
-    md, lam = shortfall.exponent(-theta)
-    check_tilt(shortfall, lam)
+    md, lam = miss_exponent_with_term(detector, signal, channel)
     return Design(detector, signal, fa_exponent, md, lam)
 
 
@@ -87,8 +84,7 @@ def _chernoff_threshold(
 ) -> float:
     """The theta at which the detector has this false-alarm exponent."""
     if fa_exponent > 1e-11:
-        absent = absent_statistic(detector, shares, channel)
-        return -absent.best_tilt(lambda c, cgf: -(fa_exponent + cgf) / c)[2]
+        return absent_statistic(detector, shares, channel).threshold(fa_exponent)
     # This near its mean the statistic is Gaussian, and the exponent would drown in rounding.
     noise = channel.noise_variance
     mean, variance = noise, 2 * noise**2

@@ -49,10 +49,7 @@ def exponents(detector: Detector, signal: SignalLike, channel: Channel) -> Expon
     require_one_weight_each(detector, signal)
     if detector.alpha:
         fa, _ = absent_statistic(detector, signal.probabilities, channel).exponent(detector.theta)
-        shortfall = -present_statistic(detector, signal.levels, signal.probabilities, channel)
-        miss, tilt = shortfall.exponent(-detector.theta)
-        check_tilt(shortfall, tilt)
-        return Exponents(fa, miss)
+        return Exponents(fa, miss_exponent_with_term(detector, signal, channel)[0])
     signal = visible_signal(signal)
     if not channel.memoryless:
         window, n = channel.window(signal), len(signal)
@@ -74,6 +71,16 @@ def present_statistic(
     detector: Detector, levels: Floats, counts: Floats, channel: Channel
 ) -> Statistic:
     return Statistic.of(detector, noise_and_interference(channel), levels, counts)
+
+
+def miss_exponent_with_term(
+    detector: Detector, signal: Signal, channel: Channel
+) -> tuple[float, float]:
+    """Equation (64) or (69), and its maximising λ."""
+    shortfall = -present_statistic(detector, signal.levels, signal.probabilities, channel)
+    md, lam = shortfall.exponent(-detector.theta)
+    check_tilt(shortfall, lam)
+    return md, lam
 
 
 def miss_exponents(

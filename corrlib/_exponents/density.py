@@ -7,15 +7,14 @@ from functools import lru_cache
 import numpy as np
 
 from corrlib._arguments import Floats, Indices
-from corrlib._exponents.sample_transform import log_density
+from corrlib._exponents.sample_transform import log_density, log_sum
 from corrlib._exponents.statistic import noise_alone, noise_and_interference
 from corrlib._model.channel import Channel
-from corrlib._numerics.blocks import in_blocks
+from corrlib._numerics.blocks import TABLE_BLOCK, in_blocks
 from corrlib._numerics.quadrature import LogIntegrand, Panels, Rule, find_panels, gauss_rule
 from corrlib._numerics.table import Table
 from corrlib.laws.pieces import Pieces
 
-_BLOCK_ENTRIES = 2**16
 _REACH = 8.0 ** np.arange(12)
 
 Reweighting = Callable[[Floats, Floats, Indices], Floats]
@@ -35,13 +34,8 @@ class Density:
 
     def _exact(self, x: Floats) -> Floats:
         """In units of the noise, so that the table's accuracy does not depend on units."""
-
-        def total(x: Floats) -> list[Floats]:
-            parts = log_density(self.pieces, x)
-            top = parts.max(axis=0)
-            return [top + np.log(np.exp(parts - top).sum(axis=0))]
-
-        (logs,) = in_blocks(total, x, size=_BLOCK_ENTRIES // len(self.pieces))
+        size = TABLE_BLOCK // len(self.pieces)
+        (logs,) = in_blocks(lambda x: [log_sum(log_density(self.pieces, x))], x, size=size)
         return np.asarray(logs + math.log(self.pieces.noise) / 2)
 
     def log(self, x: Floats) -> Floats:
@@ -65,7 +59,7 @@ class Density:
 
     def in_blocks(self, integrals: Callable[..., Floats], *per_level: Floats) -> Floats:
         """The rows of `integrals`, for as many signal levels at a time as fit in memory."""
-        size = _BLOCK_ENTRIES // (4 * self._table.edges.size)
+        size = TABLE_BLOCK // (4 * self._table.edges.size)
         return np.array(in_blocks(integrals, *per_level, size=size))
 
 

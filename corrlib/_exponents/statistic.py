@@ -143,6 +143,10 @@ class Statistic:
         _, c, best = self.best_tilt(lambda c, cgf: c * x - cgf)
         return max(best, 0.0), c
 
+    def threshold(self, exponent: float) -> float:
+        """The x that is exceeded with this Chernoff exponent."""
+        return -self.best_tilt(lambda c, cgf: -(exponent + cgf) / c)[2]
+
     def log_tail_in_closed_form(self, x: float) -> float | None:
         """ln P(statistic > x), if it is one draw from a mixture of Gaussians."""
         if self.alpha or self.pieces.segments or self.counts.tolist() != [1]:

@@ -11,12 +11,11 @@ from corrlib._exponents.statistic import Statistic
 from corrlib._model.channel import Window
 from corrlib._model.detector import Detector
 from corrlib._model.vector_laws import MixedSources, OneOfRows, Photons
+from corrlib._numerics.blocks import TABLE_BLOCK, in_blocks
 from corrlib._numerics.condense import Points, condense
 from corrlib._numerics.roots import EPS, positive_roots
 from corrlib._numerics.series import exp_remainder
 from corrlib.laws.pieces import Pieces
-
-_BLOCK_ENTRIES = 2**15
 
 
 def chernoff_bound(
@@ -86,13 +85,13 @@ class PoissonStatistic(Statistic):
         return None
 
     def log_mgf(self, c: Complexes) -> tuple[Complexes, Floats]:
-        def jumps(c: Complexes) -> Complexes:
-            blocks = np.array_split(c, 1 + c.size * self.weights.size // _BLOCK_ENTRIES)
-            products = (np.outer(block, self.weights) for block in blocks)
-            # Only a search's overshoot is ever cut.
-            capped = (x - np.maximum(x.real - 300, 0) for x in products)
-            return np.concatenate([exp_remainder(x) @ self.levels for x in capped])
+        def jumps(c: Complexes) -> list[Complexes]:
+            x = np.outer(c, self.weights)
+            x -= np.maximum(x.real - 300, 0)  # only a search's overshoot is ever cut
+            return [exp_remainder(x) @ self.levels]
 
         gaussian = c * c * self.pieces.noise * (self.weights @ self.weights) / 2
         lines, position = np.unique(c.real, return_inverse=True)
-        return jumps(c) + gaussian, jumps(lines)[position] + gaussian.real
+        size = TABLE_BLOCK // self.weights.size
+        (logs,), (bounds,) = (in_blocks(jumps, points, size=size) for points in (c, lines))
+        return logs + gaussian, bounds[position] + gaussian.real

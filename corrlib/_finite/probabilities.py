@@ -89,7 +89,7 @@ class FalseAlarms:
         """The threshold at which the Chernoff bound has this logarithm."""
         if self.detector.alpha == 0:
             return math.sqrt(-2 * log_bound) * self._deviation / self._n
-        return -self._statistic.best_tilt(lambda c, cgf: (log_bound - cgf) / c)[2] / self._n
+        return self._statistic.threshold(-log_bound) / self._n
 
     def theta_for(self, log_fa: float) -> float:
         def excess(theta: float) -> float:

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 BLOCK = 2**14
 """So many numbers at a time keep a chain of NumPy operations inside the processor's cache."""
+TABLE_BLOCK = 2**16
+"""The most entries at a time of a table, such as a law's pieces by the points asked for."""
 
 
 def in_blocks(

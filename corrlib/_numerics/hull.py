@@ -10,6 +10,9 @@ from corrlib._arguments import Floats
 
 _SUBDIVISION = np.arange(1, 16) / 16
 
+Curve = Callable[[Floats], tuple[Floats, Floats]]
+"""A function's values and slopes."""
+
 
 class Effort(NamedTuple):
     """How closely to look, and below what relative size a difference is only rounding."""
@@ -25,11 +28,11 @@ COARSE = Effort(per_decade=10, decades_below=5, refinements=4, noise=1e-9)
 
 
 def supporting_chord(
-    function: Callable[[Floats], tuple[Floats, Floats]], x: float, top: float, effort: Effort = FINE
+    function: Curve, x: float, top: float, effort: Effort = FINE
 ) -> tuple[float, float]:
     """The points of [0, top] whose mix, with mean x, has the largest mean of the function.
 
-    `function` gives values and slopes, and is 0 at 0. Both points are x if no mix beats x itself.
+    `function` is 0 at 0. Both points are x if no mix beats x itself.
     A logarithmic grid finds the chord, and is then refined wherever the function runs parallel
     to it.
     """
@@ -40,11 +43,7 @@ def supporting_chord(
     above = np.geomspace(x, top, math.ceil(per_decade * math.log10(top / x)) + 16)
     points = np.unique(np.concatenate([below, above[(above > x) & (above < top)], [x, top]]))
     values, slopes = function(points)
-    points, values, slopes = (
-        np.append(0.0, points),
-        np.append(0.0, values),
-        np.append(slopes[0], slopes),
-    )
+    points, values, slopes = np.column_stack([[0, 0, slopes[0]], [points, values, slopes]])
 
     for remaining in range(refinements, -1, -1):
         here = int(np.searchsorted(points, x))
@@ -58,12 +57,8 @@ def supporting_chord(
         if remaining == 0 or crests.size == 0:
             break
         extra = (points[crests, None] + np.diff(points)[crests, None] * _SUBDIVISION).ravel()
-        more_values, more_slopes = function(extra)
         points, order = np.unique(np.append(points, extra), return_index=True)
-        values, slopes = (
-            np.append(values, more_values)[order],
-            np.append(slopes, more_slopes)[order],
-        )
+        values, slopes = np.hstack([[values, slopes], function(extra)])[:, order]
     if not mixed:
         return x, x
 

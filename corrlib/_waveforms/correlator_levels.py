@@ -15,7 +15,7 @@ from corrlib._correlators.weight_curve import conjugate
 from corrlib._model.channel import Channel
 from corrlib._model.design import Design, Target
 from corrlib._model.signal import Signal
-from corrlib._numerics.hull import supporting_chord
+from corrlib._numerics.hull import FINE, Curve, Effort, supporting_chord
 from corrlib._numerics.roots import ConvergenceError
 from corrlib._waveforms.envelope import cgf_envelope
 
@@ -116,21 +116,27 @@ class CorrelatorWaveforms:
         return Signal(v * amplitude / lam, [1 - share, share]) if 0 < share < 1 else steady
 
     def _best_mix_at(self, kappa: float, peak: float) -> Signal:
-        def better_sign(magnitudes: Floats) -> tuple[Floats, Floats, Floats]:
-            both = np.stack([magnitudes, -magnitudes])
-            v, value, _ = conjugate(self.channel.law, both, kappa)
-            side = (value[1] > value[0] * (1 + _SAME)).astype(np.intp), np.arange(magnitudes.size)
-            return both[side], v[side], value[side]
+        def worth(s: Floats) -> tuple[Floats, Floats]:
+            v, value, _ = conjugate(self.channel.law, s, kappa)
+            return value, v
 
-        def worth(p: Floats) -> tuple[Floats, Floats]:
-            s, v, value = better_sign(np.sqrt(p))
-            return value, v / (2 * s)
+        return self._best_mix(worth, [1, -1], peak, FINE)
 
-        low, high = supporting_chord(worth, self.signal_power, peak**2)
-        return self._mix(better_sign(np.minimum(np.sqrt([low, high]), peak))[0], low, high)
+    def _best_mix(self, worth: Curve, signs: list[int], peak: float, effort: Effort) -> Signal:
+        """One or two levels that use all the power and are worth most. `worth` is 0 at 0."""
 
-    def _mix(self, levels: Floats, low: float, high: float) -> Signal:
-        """Two levels of the given powers, shared so as to use all the signal's power."""
+        def better_sign(magnitudes: Floats) -> Floats:
+            s = np.outer(signs, magnitudes).ravel()
+            table = np.reshape([s, *worth(s)], (3, len(signs), -1))
+            first, last = table[:, 0], table[:, -1]
+            return np.where(last[1] > first[1] + _SAME * np.abs(first[1]), last, first)
+
+        def against_power(p: Floats) -> tuple[Floats, Floats]:
+            s, value, slope = better_sign(np.sqrt(p))
+            return value, slope / (2 * s)
+
+        low, high = supporting_chord(against_power, self.signal_power, peak**2, effort)
+        levels = better_sign(np.minimum(np.sqrt([low, high]), peak))[0]
         if low == high:
             return Signal(levels[:1])
         share = (self.signal_power - low) / (high - low)

@@ -19,7 +19,7 @@ from corrlib._exponents.likelihood_ratio import LOG_ODDS_LIMITS
 from corrlib._model.design import Design
 from corrlib._model.detector import Detector
 from corrlib._model.signal import Signal
-from corrlib._numerics.hull import COARSE, supporting_chord
+from corrlib._numerics.hull import COARSE
 from corrlib._numerics.roots import ConvergenceError
 from corrlib._waveforms.correlator_levels import SPIKE_SHARE, CorrelatorWaveforms
 
@@ -80,28 +80,17 @@ class EnergyWaveforms(CorrelatorWaveforms):
             reached = problem.md_exponent(signal.levels, signal.probabilities, v)
             if reached <= record * (1 + 10 * self.tie) or problem.log_odds == LOG_ODDS_LIMITS[1]:
                 return best
-            record, best, signal = reached, signal, self._best_mix(problem, top)
+            record, best, signal = reached, signal, self._best_mix_for(problem, top)
         raise ConvergenceError(f"The waveform still improves after {_MAX_TURNS} turns.")
 
-    def _best_mix(self, problem: ConcaveProblem, top: float) -> Signal:
-        signs = np.array([1.0] if self._symmetric else [1.0, -1.0])
-
-        def better_sign(magnitudes: Floats) -> tuple[Floats, Floats, Floats]:
-            s = np.outer(signs, magnitudes)
-            v, present = problem.match_means(s.ravel())
+    def _best_mix_for(self, problem: ConcaveProblem, top: float) -> Signal:
+        def worth(s: Floats, less: Floats | float = 0.0) -> tuple[Floats, Floats]:
+            v, present = problem.match_means(s)
             value = -present.cgf - problem.false_alarms(v).cgf * problem.rest / problem.beta
-            slope = problem.rest * (v + 2 * problem.alpha * present.y)
-            side = value.reshape(s.shape).argmax(axis=0), np.arange(magnitudes.size)
-            return s[side], value.reshape(s.shape)[side], slope.reshape(s.shape)[side]
+            return value - less, problem.rest * (v + 2 * problem.alpha * present.y)
 
-        silent = better_sign(np.zeros(1))[1]
-
-        def worth(p: Floats) -> tuple[Floats, Floats]:
-            s, value, slope = better_sign(np.sqrt(p))
-            return value - silent, slope / (2 * s)
-
-        low, high = supporting_chord(worth, self.signal_power, top**2, COARSE)
-        return self._mix(better_sign(np.minimum(np.sqrt([low, high]), top))[0], low, high)
+        silent, signs = worth(np.zeros(1))[0], [1] if self._symmetric else [1, -1]
+        return self._best_mix(lambda s: worth(s, silent), signs, top, COARSE)
 
     def _raised(self, signal: Signal, top: float, peak: float) -> Signal:
         """A level that has risen to the search's ceiling belongs as high as is allowed."""

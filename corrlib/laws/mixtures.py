@@ -8,13 +8,12 @@ from numpy.typing import ArrayLike
 from scipy.special import softmax
 
 from corrlib._arguments import Floats, distribution, real_array, vector
-from corrlib._numerics.blocks import in_blocks
+from corrlib._numerics.blocks import TABLE_BLOCK, in_blocks
 from corrlib._numerics.series import exp_remainder
 from corrlib.laws.base import Law, Shape, Tilt, require_law
 from corrlib.laws.pieces import Pieces
 
 _MEAN_TOLERANCE = 1e-9  # in standard deviations
-_BLOCK_ENTRIES = 2**16
 
 
 class Discrete(Law):
@@ -161,7 +160,7 @@ def _blend(parts: Tilt, masses: Floats, v: Floats) -> Tilt:
 
 def _in_blocks(tilt: Callable[[Floats], Tilt], v: Floats, parts: int) -> Tilt:
     """Keep the table of parts by arguments small, however many there are of either."""
-    rows = in_blocks(tilt, v.ravel(), size=_BLOCK_ENTRIES // parts)
+    rows = in_blocks(tilt, v.ravel(), size=TABLE_BLOCK // parts)
     return Tilt(*(row.reshape(v.shape) for row in rows))
 
 
