@@ -181,10 +181,17 @@ def test_every_notebook_is_in_the_book():
     ("name", "changes"),
     [
         ("01_detection", {"a": 4e-8, "z0": 7e-8, "noise_variance": 1e-16}),
+        ("01_detection", {"a": 4e6}),
         ("02_exponents", {"noise_variance": 1e-6}),
+        ("02_exponents", {"a": 4e6}),
+        ("04_few_levels", {"k": 500}),
         ("08_energy", {"q": 1e-7}),
         ("09_absolute", {"a": 4000}),
+        ("09_absolute", {"check_level": 1e4}),
+        ("10_price_of_simplicity", {"levels": 1}),
+        ("10_price_of_simplicity", {"a": 4e6}),
         ("11_finite_n", {"z0": 0.007}),
+        ("11_finite_n", {"theta": 10, "md_probability": 1}),
         ("12_recording", {"after": 0, "attenuation": 0.5}),
     ],
 )
