@@ -193,6 +193,7 @@ def test_every_notebook_is_in_the_book():
         ("11_finite_n", {"z0": 0.007}),
         ("11_finite_n", {"theta": 10, "md_probability": 1}),
         ("12_recording", {"after": 0, "attenuation": 0.5}),
+        ("your_data", {"levels": 1}),
     ],
 )
 def test_unusual_values_that_release_0_1_took_still_run(name, changes, monkeypatch):
