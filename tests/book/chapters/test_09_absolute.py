@@ -83,7 +83,7 @@ def test_the_exercises(page):
     ("name", "value"),
     [
         *[("a", 0), ("z0", -1), ("q", 0)],
-        *[("noise_variance", 0), ("fa_exponent", -1), ("check_level", 50)],
+        *[("noise_variance", 0), ("fa_exponent", -1), ("check_level", "high")],
     ],
 )
 def test_a_bad_value_stops_with_its_name(page, name, value):

@@ -121,7 +121,7 @@ def test_matched_weights_suffice_only_in_weak_interference(page):
     ("name", "value"),
     [
         *[("a", 0), ("z0", -1), ("q", 0), ("noise_variance", 0)],
-        *[("levels", 1), ("n", 0.5), ("fa_exponent", -1)],
+        *[("levels", 0), ("n", 0.5), ("fa_exponent", -1)],
     ],
 )
 def test_a_bad_value_stops_with_its_name(page, name, value):

@@ -115,7 +115,7 @@ def test_the_shortest_length_is_the_first_that_meets_the_targets(page):
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        *[("a", 0), ("z0", -1), ("noise_variance", 0), ("theta", 9), ("trials", 1)],
+        *[("a", 0), ("z0", -1), ("noise_variance", 0), ("theta", -1), ("trials", 1)],
         *[("fa_probability", 0.5), ("md_probability", 0), ("seed", -1)],
     ],
 )
