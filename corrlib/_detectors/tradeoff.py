@@ -14,7 +14,7 @@ from corrlib._exponents.likelihood_ratio import lrt_exponent, lrt_point
 from corrlib._model.channel import Channel
 from corrlib._model.design import ONE_TARGET, Design, Target
 from corrlib._model.signal import SignalLike, visible_signal
-from corrlib._numerics.blocks import TABLE_BLOCK
+from corrlib._numerics.blocks import TABLE_BLOCK, in_blocks
 
 _SOLVERS: dict[Callable[..., Design], designers.Solver] = {
     designers.matched_correlator: designers.solve_matched,
@@ -87,9 +87,9 @@ def _all_at_once(
         threshold, exponent, probability = map(request.get, forms)
         targets.append(Target.checked(signal, channel, threshold, exponent, probability, power))
     theta, fa, unit_theta = np.array([(t.theta, t.fa_exponent, t.unit_theta) for t in targets]).T
-    rows = max(1, TABLE_BLOCK // len(signal))
-    md = [solver(signal, channel, unit_theta[i : i + rows]).md for i in range(0, theta.size, rows)]
+    rows = TABLE_BLOCK // len(signal)
+    (md,) = in_blocks(lambda part: [solver(signal, channel, part).md], unit_theta, size=rows)
     if channel.law.measured:  # the lowest threshold leans most on extreme samples
         weights, _, lam = solver(signal, channel, unit_theta.min(keepdims=True))
         check_correlator(channel.law, lam[0] * weights[0], signal.probabilities)
-    return Tradeoff(theta, fa, np.concatenate(md))
+    return Tradeoff(theta, fa, md)

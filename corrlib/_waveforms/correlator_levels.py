@@ -125,11 +125,12 @@ class CorrelatorWaveforms:
     def _best_mix(self, worth: Curve, signs: list[int], peak: float, effort: Effort) -> Signal:
         """One or two levels that use all the power and are worth most. `worth` is 0 at 0."""
 
-        def better_sign(magnitudes: Floats) -> Floats:
-            s = np.outer(signs, magnitudes).ravel()
-            table = np.reshape([s, *worth(s)], (3, len(signs), -1))
-            first, last = table[:, 0], table[:, -1]
-            return np.where(last[1] > first[1] + _SAME * np.abs(first[1]), last, first)
+        def better_sign(magnitudes: Floats) -> tuple[Floats, Floats, Floats]:
+            s = np.outer(signs, magnitudes)
+            value, slope = (part.reshape(s.shape) for part in worth(s.ravel()))
+            last_wins = value[-1] > value[0] + _SAME * np.abs(value[0])
+            side = np.where(last_wins, -1, 0), np.arange(magnitudes.size)
+            return s[side], value[side], slope[side]
 
         def against_power(p: Floats) -> tuple[Floats, Floats]:
             s, value, slope = better_sign(np.sqrt(p))

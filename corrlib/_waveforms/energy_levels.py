@@ -84,13 +84,19 @@ class EnergyWaveforms(CorrelatorWaveforms):
         raise ConvergenceError(f"The waveform still improves after {_MAX_TURNS} turns.")
 
     def _best_mix_for(self, problem: ConcaveProblem, top: float) -> Signal:
-        def worth(s: Floats, less: Floats | float = 0.0) -> tuple[Floats, Floats]:
+        def worth(s: Floats) -> tuple[Floats, Floats]:
             v, present = problem.match_means(s)
             value = -present.cgf - problem.false_alarms(v).cgf * problem.rest / problem.beta
-            return value - less, problem.rest * (v + 2 * problem.alpha * present.y)
+            return value, problem.rest * (v + 2 * problem.alpha * present.y)
 
-        silent, signs = worth(np.zeros(1))[0], [1] if self._symmetric else [1, -1]
-        return self._best_mix(lambda s: worth(s, silent), signs, top, COARSE)
+        silent, _ = worth(np.zeros(1))
+
+        def above_silence(s: Floats) -> tuple[Floats, Floats]:
+            value, slope = worth(s)
+            return value - silent, slope
+
+        signs = [1] if self._symmetric else [1, -1]
+        return self._best_mix(above_silence, signs, top, COARSE)
 
     def _raised(self, signal: Signal, top: float, peak: float) -> Signal:
         """A level that has risen to the search's ceiling belongs as high as is allowed."""
