@@ -84,6 +84,7 @@ def test_the_exercises(page):
     [
         *[("a", 0), ("z0", -1), ("q", 0)],
         *[("noise_variance", 0), ("fa_exponent", -1), ("check_level", "high")],
+        ("check_level", 1e9),
     ],
 )
 def test_a_bad_value_stops_with_its_name(page, name, value):

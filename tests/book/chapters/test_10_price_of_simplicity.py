@@ -120,7 +120,7 @@ def test_matched_weights_suffice_only_in_weak_interference(page):
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        *[("a", 0), ("z0", -1), ("q", 0), ("noise_variance", 0)],
+        *[("a", 0), ("a", 1e8), ("z0", -1), ("q", 0), ("noise_variance", 0)],
         *[("levels", 0), ("n", 0.5), ("fa_exponent", -1)],
     ],
 )
