@@ -157,7 +157,11 @@ class Chain:
         return np.where(np.isnan(whitened), 0, whitened)
 
     def limited(self, y: Samples) -> Samples:
-        return y * (self.limit / np.maximum(np.abs(y), self.limit)) if self.limit else y
+        if not self.limit:
+            return y
+        if parts(y) == 1:
+            return y.clip(-self.limit, self.limit)
+        return y * (self.limit / np.maximum(np.abs(y), self.limit))
 
     def scores(self, samples: Samples) -> Scores:
         """Score ``i`` is for the template that starts at sample ``i + history``."""
@@ -192,12 +196,15 @@ class Chain:
         found = self._best_row(lambda row: self._correlation(y, row), coverage)
         if not self.normalised:
             return found
+        if self.centred:  # a difference of large sums, which needs double precision
+            y = y.astype(float)
         energy = moving_sum(power(y), self.length)
         if self.centred:
-            energy = energy - moving_sum(y, self.length) ** 2 / (self.length * present)
+            energy = (energy - moving_sum(y, self.length) ** 2 / (self.length * present)).clip(0)
         # The small addition keeps rounding errors in silence from looking like a match.
-        energy = (energy.clip(0) + 1e-6 * self.length) / present
-        share = np.square(found.score) / (self.gain * energy).astype(found.score.dtype)
+        energy += 1e-6 * self.length
+        energy *= self.gain / present
+        share = np.square(found.score) / energy
         return found._replace(score=np.copysign(self.significance(share), found.score))
 
     def run(self, samples: Samples) -> Scores:

@@ -72,14 +72,20 @@ class Correlator:
 
 
 def moving_sum(x: Samples, length: int) -> Floats:
-    """The sum of every ``length`` neighbours, as the end of one row and the start of the next.
+    """The sum of every ``length`` neighbours, from the sums of 1, 2, 4, 8... of them.
 
     Nothing is subtracted, so a huge sample spoils only the sums that hold it.
     """
-    rows = np.pad(x, (0, length - x.size % length)).reshape(-1, length)
-    sums = np.cumsum(rows[:, ::-1], axis=1, dtype=float)[:, ::-1].copy()
-    sums[:-1, 1:] += np.cumsum(rows[1:, :-1], axis=1, dtype=float)
-    return sums.ravel()[: max(x.size - length + 1, 0)]
+    total = np.zeros(max(x.size - length + 1, 0), np.result_type(x, np.float32))
+    step = max(_BATCH, length)
+    for first in range(0, total.size, step):
+        part = total[first : first + step]
+        sums = x[first : first + step + length].astype(total.dtype, copy=False)
+        for width in (1 << bit for bit in range(int(length).bit_length())):
+            if length & width:
+                part += sums[length % width :][: part.size]
+            sums = sums[:-width] + sums[width:]
+    return total
 
 
 def power(x: Samples) -> Samples:
