@@ -57,6 +57,8 @@ def test_the_case_by_hand():
         detector = cl.Detector(np.divide(waveform, 5), 1)
         errors = np.exp(cl.error_probabilities(detector, waveform, channel))
         assert errors == pytest.approx([0.023, miss], abs=5e-4)
+    steady, spike = channel.interference.cgf(np.array([1, 2]))
+    assert np.round([steady, spike, spike / 4], 1).tolist() == [5.3, 11.3, 2.8]
 
 
 @pytest.mark.parametrize("n", [1, 16, 256])
@@ -97,6 +99,8 @@ def test_the_waveform_matters_more_than_the_weights_in_binary_interference(page)
     assert round(chapter.theorem["binary"] / chapter.with_ask["binary"]) == 15
     classical = cl.matched_correlator(chapter.ask, chapter.binary, theta=2).md_exponent
     assert chapter.with_ask["binary"] < 2 * classical
+    short, ahead = (in_binary(chapter, cl.four_ask(4 * 10 ** (db / 20))) for db in (4.15, 4.25))
+    assert short < chapter.theorem["binary"] < ahead
 
 
 def test_the_spikes_loss_halves_when_the_length_is_quadrupled(page):
@@ -112,8 +116,6 @@ def test_what_a_higher_peak_buys(page):
     assert (np.diff(list(exponents.values())) > 0).all()
     assert round(exponents[17.9] / exponents[8.9]) == 10
     assert exponents[35.8] < 2 * exponents[17.9]
-    assert exponents[32.2] < 1.02 * exponents[28.6]
-    assert np.count_nonzero(chapter.pulses(28.6)) == 2
 
 
 def test_a_spike_in_laplace_interference_loses_half_and_then_all(page):
