@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from scipy.stats import ncx2, norm
+from scipy.stats import norm
 
 import corrlib as cl
 
@@ -26,12 +26,26 @@ def test_the_rules_worked_by_hand():
     for fence, misses in ((-np.inf, 2.33), 0.5), ((-2.58, 2.58), 0.17), ((-2.33, 6), 0.13):
         assert 1 - inside(*fence, [0]) == pytest.approx(0.01, abs=2e-4)
         assert round(inside(*fence, [-3, 11]), 2) == misses
-    assert ncx2.cdf(-2 * np.log(0.01), 2, 18) < 0.1  # the circle's part of the nearest cloud
+    assert np.polymul([1, 2.33], [1, -6]) == pytest.approx([1, -3.67, -14], abs=0.02)
+
+
+def test_the_three_fences_against_counting(page):
+    chapter, rng = page(NAME), np.random.default_rng(0)
+    noise = rng.normal(size=(2, 200_000))
+    received = 4 + rng.choice([-7, 7], noise.shape) + noise
+    for outline, misses in chapter.fence(0), chapter.fence(3.67 / 2):
+        centre, radius = outline[:, :-1].mean(), np.ptp(outline[0]) / 2
+        assert np.mean(np.hypot(*(noise - centre)) > radius) == pytest.approx(0.01, abs=1e-3)
+        assert np.mean(np.hypot(*(received - centre)) < radius) == pytest.approx(misses, abs=1e-3)
+    counted = np.mean(received.sum(axis=0) < chapter.crossing)
+    assert counted == pytest.approx(chapter.line_misses, abs=4e-3)
+    assert chapter.moved_misses < chapter.centred_misses / 2 < chapter.line_misses / 10
 
 
 def test_both_routes_give_corrlibs_exponent(page):
     chapter = page(NAME)
-    assert chapter.routes == pytest.approx([chapter.library] * 2, rel=1e-7)
+    routes = [chapter.supremum(route) for route in (chapter.noise_first, chapter.by_fourier)]
+    assert routes == pytest.approx([chapter.library] * 2, rel=1e-7)
 
 
 @pytest.mark.parametrize("parameters", [{}, OTHER])
@@ -90,8 +104,14 @@ def test_what_the_term_gains(page):
     smooth = cl.optimal_correlator(page(NAME).signal, cl.Channel(None), fa_exponent=2).md_exponent
     assert round(smooth) == round((80**0.5 - 2) ** 2 / 2) == 24
     assert smooth > 4 * np.max(list(gains.values()))
-    rough = cl.optimal_detector(page(NAME).signal, cl.Channel(cl.Binary(18)), fa_exponent=2)
-    assert round(rough.md_exponent, 1) == 38.5
+    short, ahead = (
+        cl.optimal_correlator(
+            cl.four_ask(4 * 10 ** (db / 20)), cl.Channel(cl.Laplace(0.1)), fa_exponent=2
+        ).md_exponent
+        for db in (11.45, 11.55)
+    )
+    assert short < gains["Laplace, 200"][1] < ahead
+    assert all(energy > 0.97 * best for _, energy, best in gains.values())
     for name in "Gaussian, 4", "Gaussian, 49":
         assert gains[name][1] == pytest.approx(gains[name][2], rel=1e-9)
 
