@@ -95,6 +95,16 @@ def test_the_matched_filter_and_a_doppler_shift(chapter):
     assert 20 * np.log10(np.sinc(0.75)) < -10
 
 
+def test_the_taper_by_hand(chapter):
+    taper = np.cos(2 * np.pi * 0.75 * chapter.t / 32)
+    weights = chapter.echoes([-0.75, 0.75]).mean(axis=0)
+    assert weights == pytest.approx(taper * chapter.pulse)
+    assert max(taper[0], taper[-1]) < 0
+    left = np.sqrt(chapter.kept(weights, np.linspace(-0.75, 0.75, 31)))
+    assert left[[0, 15, 30]].round(2).tolist() == [0.63, 0.48, 0.63]
+    assert left.argmin() == 15
+
+
 def test_the_weights_are_matched_to_the_hardest_echoes(chapter):
     rows = 10 * chapter.echoes(chapter.shifts, chapter.t0)
     counts = np.exp(-np.sqrt(2) * rows.view(float) @ chapter.ours.view(float))
@@ -172,7 +182,7 @@ def test_a_simulated_bank_meets_the_exact_one(chapter):
     assert found == pytest.approx(exact_db(chapter, apart, 0.1), abs=0.1)
 
 
-def test_the_exercises(chapter):
+def test_example_2_on_i_and_q_and_the_exercises(chapter):
     symbols = np.array(list(itertools.product([-7.0, 7.0], repeat=8))).view(complex)
     for detector, run in zip((chapter.on_iq.detector, chapter.copied), chapter.runs, strict=True):
         centres = abs((chapter.ask + symbols) @ detector.weights.conj()) / 2
