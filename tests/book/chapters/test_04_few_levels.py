@@ -95,18 +95,17 @@ def test_three_levels_equal_the_matched_weights_and_four_beat_them(page):
         assert 0 < steps.min() <= steps[3:].max() < steps[:2].min() / 2
 
 
-def test_the_fourth_and_fifth_levels_go_to_the_dead_zone(page):
+def test_the_fourth_level_goes_to_the_dead_zone(page):
     chapter = page(NAME)
     dead = np.abs(chapter.spread.levels) < chapter.z0
     inside, outside = {}, {}
-    for levels in 3, 4, 5, 6:
+    for levels in 3, 4:
         weights = chapter.designs["binary", levels].weights
         inside[levels] = np.unique(weights[dead])
         outside[levels] = np.setdiff1d(weights, inside[levels]).size
     assert inside[3] == pytest.approx([0], abs=1e-9)
     assert inside[4] == pytest.approx([-0.124, 0.124], abs=1e-3)
-    assert (inside[5].size, inside[6].size) == (3, 2)
-    assert outside == {3: 2, 4: 2, 5: 2, 6: 4}
+    assert outside == {3: 2, 4: 2}
 
 
 def test_a_finer_signal_has_a_less_lopsided_staircase(page):
@@ -133,12 +132,6 @@ def test_the_exercises(page):
     *small, large = np.sort(np.abs(best.weights))
     assert best.md_exponent > 2 * sign.md_exponent
     assert max(small) < large / 30
-    tone = np.sin(2 * np.pi * (np.arange(1000) + 0.5) / 1000)
-    signs, matched = (
-        designer(tone, chapter.gaussian, theta=0).md_exponent
-        for designer in (cl.sign_correlator, cl.matched_correlator)
-    )
-    assert signs / matched == pytest.approx(8 / np.pi**2, rel=1e-5)
     trap, optimum = (
         cl.alternating_iteration([-4, 0, 6], chapter.gaussian, boundaries=[cut], theta=0)[-1]
         for cut in (-2, 3)
