@@ -19,7 +19,7 @@ from corrlib.files.choices import Column, Request
 from corrlib.files.choices import ReadingError as ReadingError
 from corrlib.files.choices import ReadingWarning as ReadingWarning
 from corrlib.files.formats import read_table
-from corrlib.files.tables import Array, joined, pulses, series
+from corrlib.files.tables import Array, Cells, joined, pulses, series, timed
 from corrlib.files.tables import Source as Source
 
 PathLike = str | os.PathLike[str]
@@ -35,7 +35,8 @@ class Recording:
     Attributes
     ----------
     samples
-        A one-dimensional array of finite values: float64, or complex128 for I + jQ.
+        A one-dimensional array of float64, or of complex128 for I + jQ. The values are finite,
+        but for NaN in place of samples that were lost where the file's times jump.
     rate
         Samples a second, or None if the file does not say.
     """
@@ -83,7 +84,7 @@ def read_samples(path: PathLike, *, column: Column = None) -> Floats:
     ...     read_samples(path, column="volts")
     array([ 1.5 , -2.25])
     """
-    with opened(Request(Path(path), _checked(column)), _series) as source:
+    with opened(Request(Path(path)), partial(_series, _checked(column))) as source:
         return source.fetch(0, source.size)
 
 
@@ -143,14 +144,15 @@ def read_recording(path: PathLike, *, column: Columns = None) -> Recording:
     -------
     Recording
         The `samples` and the `rate` in Hz. Integers in audio, SigMF and raw files are scaled to
-        ±1. The rate is the one that the file states, or that of even times with a
-        unit, as under ``Time (ms)``. Otherwise it is None.
+        ±1. The rate is the one that the file states, or that of evenly spaced times with a unit,
+        as under ``Time (ms)``. Otherwise it is None. Where the times jump, the lost samples are
+        NaN, so that later ones keep their times.
 
     Raises
     ------
     ReadingError
         As `read_samples` does, and for a raw file of unknown type or one that ends inside a
-        sample, and a SigMF recording with gaps or several channels.
+        sample, a SigMF recording with gaps or several channels, and times that fit no even spacing.
     OSError
         If the file cannot be opened.
 
@@ -163,7 +165,7 @@ def read_recording(path: PathLike, *, column: Columns = None) -> Recording:
     ...     read_recording(path, column=("I", "Q"))
     Recording(samples=array([1.5+2.j, 3. -4.j]), rate=2000.0)
     """
-    with opened(Request(Path(path), allows_complex=True), partial(_parts, column)) as source:
+    with opened(Request(Path(path), is_recording=True), partial(_series, column)) as source:
         return Recording(source.fetch(0, source.size), source.rate)
 
 
@@ -172,8 +174,6 @@ def open_recording(path: PathLike, *, column: Columns = None) -> AbstractContext
 
     WAV, FLAC, SigMF, raw and ``.npy`` files stay on the disk, and may have any length. Other
     formats are loaded whole. Samples that are missing, NaN or infinite are passed on as such.
-    Where the file's times jump, the lost samples are NaN, so that later ones keep their times.
-    Times that fit no even grid are refused.
 
     Examples
     --------
@@ -185,7 +185,8 @@ def open_recording(path: PathLike, *, column: Columns = None) -> AbstractContext
     ...         source.size, source.read(1, 2)
     (3, array([0.5+0.25j], dtype=complex64))
     """
-    return opened(Request(Path(path), allows_complex=True, in_blocks=True), partial(_parts, column))
+    request = Request(Path(path), is_recording=True, in_blocks=True)
+    return opened(request, partial(_series, column))
 
 
 @contextmanager
@@ -214,27 +215,27 @@ def _checked(column: Column) -> Column:
     return None if column is None else count(column, "`column`, unless it is a name,", least=0)
 
 
-def _series(request: Request) -> Source:
-    return series(read_table(request), request)
-
-
-def _parts(column: Columns, request: Request) -> Source:
+def _series(column: Columns, request: Request) -> Source:
     """One series, or two as I and Q."""
-    request.variable = ""
+
+    def part(column: Column) -> tuple[Source, Cells | None]:
+        request.column, request.variable = _checked(column), ""
+        return series(read_table(request), request)
+
     if isinstance(column, Sequence) and not isinstance(column, str):
         if len(column) != 2:
             raise ValueError(f"`column` should be a name or an index, or two for I and Q: {column}")
-        i, q = (_parts(_checked(part), request) for part in column)
+        (i, times), (q, times_of_q) = map(part, column)
         if i.is_complex or q.is_complex or i.size != q.size:
             raise ReadingError("complex.pair", column=column)
-        return replace(i, fetch=lambda *ends: joined(i.fetch(*ends), q.fetch(*ends)))
-    request.column = _checked(column)
+        both = replace(i, fetch=lambda *ends: joined(i.fetch(*ends), q.fetch(*ends)))
+        return timed(both, times_of_q and times, request)  # Neither is the other's time axis.
     try:
-        return _series(request)
+        return timed(*part(column), request)
     except ReadingError as error:
         # A name may hold a comma itself, as "Voltage, mV" does, so it was tried whole first.
-        if error.kind == "absent" and isinstance(column, str) and "," in column:
-            return _parts(column.split(","), request)
-        if error.kind == "several":
+        if request.is_recording and error.kind == "absent" and str(column).count(",") == 1:
+            return _series(str(column).split(","), request)
+        if request.is_recording and error.kind == "several":
             error.cause += " Two, with a comma between them, are I and Q."
         raise

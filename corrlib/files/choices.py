@@ -9,10 +9,12 @@ from pathlib import Path
 from textwrap import shorten
 from typing import Any
 
+from corrlib.files.cells import plain
+
 Column = int | str | None
 
 MAX_SAMPLES = 50_000_000
-CODE_PAGES = [f"cp{page}" for page in range(1250, 1259)]
+_CODE_PAGES = [f"cp{page}" for page in (932, 936, 949, 950, *range(1250, 1259))]
 _MESSAGES = tomllib.loads(Path(__file__).with_name("messages.toml").read_text("utf-8"))
 
 
@@ -43,10 +45,11 @@ class ReadingError(ValueError):
         The names of the columns or variables that could be meant, under their indices.
     """
 
+    path = ""
+
     def __init__(self, key: str, place: str = "", **facts: Any) -> None:
         self.kind, self.cause = _message(key, facts)
         self.place = place
-        self.path = ""
         self.choices: dict[int, str] = facts.get("choices", {})
 
     def __str__(self) -> str:
@@ -69,7 +72,7 @@ class Request:
     path: Path
     column: Column = None
     span: slice | None = None  # The columns of a table of pulses, or None for one series.
-    allows_complex: bool = False
+    is_recording: bool = False  # If so, samples may be complex, and each must keep its time.
     in_blocks: bool = False  # If so, samples may be NaN, and those left in the file have no limit.
     # Given for a list of times, in which 1:02.5 is a number too. It rewrites the file's text.
     tidy_times: Callable[[str], str] | None = None
@@ -86,35 +89,32 @@ def check_limit(samples: int) -> None:
         raise ReadingError("limit.samples", samples=samples)
 
 
-def as_index(column: Column) -> int | None:
-    """Text fields and command lines hand over an index as a string of digits."""
-    return int(str(column)) if str(column).isdecimal() else None
-
-
 def matches(names: Sequence[str], column: Column) -> list[int]:
     """Where the name occurs. Letter case counts only to tell names such as x and X apart."""
     if not isinstance(column, str):
         return []
     exact = [index for index, name in enumerate(names) if name == column]
-    wanted = _spellings(column)
-    return exact or [index for index, name in enumerate(names) if _spellings(name) & wanted]
+    return exact or [i for i, name in enumerate(names) if _folded(column) in _spellings(name)]
 
 
-def _spellings(name: str) -> set[str | bytes]:
-    """A name in any letter case. Señal and Seńal are one name too: Windows saves them alike."""
-    folded = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-    pages = [] if name.isascii() else [*CODE_PAGES, "cp932", "cp936", "cp949", "cp950"]
-    return {folded, *(name.encode(page, "backslashreplace") for page in pages)}
+def _spellings(name: str) -> set[str]:
+    """A file in any Windows code page is decoded as Latin-1, which may garble a name."""
+    pages = [] if name.isascii() else _CODE_PAGES
+    meant = (name.encode("latin-1", "replace").decode(page, "replace") for page in pages)
+    return set(map(_folded, [name, *meant]))
+
+
+def _folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", plain(name)).casefold().split())
 
 
 def choose(names: Sequence[str], column: Column, noun: str, likely: Sequence[int] = ()) -> int:
     """The index that is meant. Only the `likely` ones, if any, compete when `column` is None."""
-    index = as_index(column)
     found = set(matches(names, column))
     if column is None:
         found.update(likely or range(len(names)))
-    elif index is not None and index < len(names):
-        found.add(index)
+    elif str(column).isdecimal() and int(column) < len(names):  # Command lines give "1" for 1.
+        found.add(int(column))
     if len(found) == 1:
         return found.pop()
     choices = {i: names[i] for i in sorted(found) or range(len(names))}

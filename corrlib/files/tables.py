@@ -2,22 +2,22 @@
 
 **The rule.** Take the columns that are asked for, or else the only ones that could be meant, and
 hold every sample to be a finite number. Then look at what borders the samples. Beside a `series`,
-a column that rises is its time axis: even steps give the rate, and uneven ones a warning or gaps.
+a column that rises is its time axis: even steps give the rate, and uneven ones gaps or a warning.
 Among `pulses`, a first row or column that rises is an axis too, and holds no samples.
 """
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from corrlib._arguments import Floats
-from corrlib.files.cells import SECONDS, TIME, time_column, unit_in
+from corrlib.files.cells import SECONDS, TIME, is_measured, unit_in
 from corrlib.files.choices import MAX_SAMPLES, ReadingError, Request, check_limit, choose
 
 Array = NDArray[Any]
@@ -26,7 +26,8 @@ _MOST_CHANNELS = 32
 _SHORTEST_PULSE = 9  # Fewer columns are more likely to be channels.
 _LONG_RISE = 8  # Eight samples rise in turn by chance once in 40,320 tries.
 _LONGEST_TIMES = 1 << 21  # More would fill the memory that reading in blocks saves.
-_HALF_DAY = 43_200  # seconds
+_LARGEST_ERROR = 1.5  # steps: under one for jitter, and half of one for rounding a gap
+_DAY = 86_400  # seconds
 
 
 @dataclass(frozen=True)
@@ -52,14 +53,18 @@ class Source:
         return values.astype(np.result_type(values.dtype, np.float32))
 
 
-@dataclass
-class Times:
-    """A column that is read as times, with NaN for a cell that holds none."""
+class Cells(NamedTuple):
+    """The values of a column, with NaN for a cell that holds none."""
 
     name: str
     values: Array
-    unit: str = ""  # As the cells state it: "s", "samples", "clock", "date" or "mixed".
-    fault: ReadingError | None = None  # About the first cell that holds no time.
+    kinds: Mapping[str, tuple[str, str]] = {}  # In text: the place and the first cell of each kind.
+
+    def require(self, allowed: Sequence[str]) -> None:
+        for kind, (place, cell) in self.kinds.items():
+            if kind not in allowed:
+                fault = kind if kind in ("missing", "complex", "ambiguous") else "text"
+                raise ReadingError(f"{fault}.cell", place, cell=cell.strip()[:60])
 
 
 @dataclass
@@ -69,17 +74,11 @@ class Table:
     names: Sequence[str]  # One for each column, empty where it has none.
     rows: int
     load: Callable[[slice, range], Array]  # Some rows of some columns, as a matrix.
-    times: Callable[[int], Times] | None = None  # None if no column can be an axis, as in sound.
+    times: Callable[[int], Cells] | None = None  # None if no column can be an axis, as in sound.
     likely: Sequence[int] = ()  # The columns that may hold samples, if not all do.
-    alongside: Times | None = None  # Another variable of the file, which is named like a time.
+    alongside: Cells | None = None  # Another variable of the file, which is named like a time.
     rate: float | None = None
     is_on_disk: bool = False
-
-
-def is_measured(values: Any) -> Any:
-    """False for NaN, infinity, and the 9.9e37 to 1e38 that instruments send in their place."""
-    size = abs(values)
-    return (size < 9.89e37) | ((size > 1.001e38) & (size < np.inf))
 
 
 def joined(real: Array, imaginary: Array) -> Array:
@@ -89,8 +88,8 @@ def joined(real: Array, imaginary: Array) -> Array:
     return values
 
 
-def series(table: Table, request: Request) -> Source:
-    """The column that is asked for, with the rate that the file or its times give."""
+def series(table: Table, request: Request) -> tuple[Source, Cells | None]:
+    """The column that is asked for, and another that may hold its times."""
     names = table.names
     # One sample of each reception, or one column of a 2 × 1000 table, is never what is wanted.
     is_lying = len(names) > max(table.rows, _MOST_CHANNELS) and not any(names)
@@ -104,11 +103,15 @@ def series(table: Table, request: Request) -> Source:
     source = Source.from_array(_samples(table, chosen, request, 1 if stays else None)[:, 0], rate)
     if stays:
         source = Source(table.rows, lambda *ends: table.load(slice(*ends), chosen)[:, 0], rate)
-    times = table.alongside
-    axis = time_column(names)
-    if not times and table.times and axis != index and not (stays and table.rows > _LONGEST_TIMES):
-        times = table.times(axis)
-    return _timed(source, times, request) if times else source
+    axis = next((i for i, name in enumerate(names) if TIME.fullmatch(name)), 0)
+    if (
+        table.alongside
+        or not table.times
+        or axis == index
+        or (stays and table.rows > _LONGEST_TIMES)
+    ):
+        return source, table.alongside
+    return source, table.times(axis)
 
 
 def _stem(name: str) -> str:
@@ -120,7 +123,7 @@ def _samples(table: Table, columns: range, request: Request, rows: int | None = 
     if not (table.is_on_disk and request.in_blocks):
         check_limit(table.rows * len(table.names if table.is_on_disk else columns))
     values = table.load(slice(rows), columns)
-    if values.dtype.kind == "c" and not request.allows_complex:
+    if values.dtype.kind == "c" and not request.is_recording:
         raise ReadingError("complex.array")
     if values.dtype.kind not in "biufc":
         raise ReadingError("text.array", dtype=values.dtype)
@@ -135,9 +138,9 @@ def _samples(table: Table, columns: range, request: Request, rows: int | None = 
     return samples
 
 
-def _timed(source: Source, times: Times, request: Request) -> Source:
+def timed(source: Source, times: Cells | None, request: Request) -> Source:
     """Hold a series to what looks like its time axis. Even steps in a known unit give the rate."""
-    if times.values.dtype.kind not in "iufMm":
+    if not times or times.values.dtype.kind not in "iufMm":
         return source
     known = times.values[np.isfinite(times.values)].astype(float, copy=False)
     steps = np.diff(known)
@@ -154,61 +157,59 @@ def _timed(source: Source, times: Times, request: Request) -> Source:
     if request.span and (steps < -np.ptp(known) / 2).any():
         raise ReadingError("segments.times")
     is_whole = known.size == source.size
-    step = steps.mean()
-    if np.ptp(steps) > allowed:
-        at = abs(steps - usual).argmax()
-        name = repr(times.name) if times.name else "what looks like the time axis"
-        facts: dict[str, Any] = {"name": name, "step": steps[at], "at": at, "usual": usual}
-        if not (request.in_blocks and mostly_rises):
-            request.doubt("uneven.kept", **facts)
-            return source
-        grid = _even_grid(steps, steps > usual + max(allowed, usual / 2))
-        if not (grid and is_whole):
-            raise ReadingError("uneven.refused", **facts)
-        request.doubt("uneven.filled", **facts)
-        places, step = grid
-        filled = np.full(places[-1] + 1, np.nan, source.read(0, 1).dtype)
-        filled[places] = source.fetch(0, source.size)
-        source = Source.from_array(filled, source.rate)
+    if np.ptp(steps) <= allowed:
+        return _with_rate(source, steps.mean(), times) if is_whole else source
+    at = abs(steps - usual).argmax()
+    facts = f"{steps[at]:g} after sample {at}, but typically {usual:g}"
+    if not request.is_recording:
+        request.doubt("uneven.kept", facts=facts)
+        return source
+    # The long steps are jitter, or else lost samples: whichever keeps the times better.
+    is_long = steps > usual + max(allowed, usual / 2)
+    grids = _grid(steps, np.zeros_like(is_long)), _grid(steps, is_long)
+    error, step, places = min(grids, key=lambda grid: grid[0])
+    if not (is_whole and error < _LARGEST_ERROR and places[-1] < MAX_SAMPLES):
+        raise ReadingError("uneven.refused", facts=facts)
+    request.doubt("uneven.filled", facts=facts)
+    filled = np.full(places[-1] + 1, np.nan, source.read(0, 1).dtype)
+    filled[places] = source.fetch(0, source.size)
+    return _with_rate(Source.from_array(filled, source.rate), step, times)
+
+
+def _with_rate(source: Source, step: float, times: Cells) -> Source:
     # In "time (10 ms)" the unit is not the whole truth, and 01:30 may count hours or minutes.
     is_plain = TIME.fullmatch(times.name) and not re.search(r"\d", times.name)
-    unit = times.unit or (unit_in(times.name) if is_plain else "")
-    if unit not in SECONDS or not is_whole or times.values.dtype.kind in "Mm":
+    unit = unit_in(times.name) if is_plain and set(times.kinds) <= {"number"} else ""
+    unit = "s" if "duration" in times.kinds else unit
+    if unit not in SECONDS or times.values.dtype.kind in "Mm":
         return source
     return replace(source, rate=float(f"{1 / (step * SECONDS[unit]):.12g}"))  # not 999.9999999999
 
 
-def _wraps(values: Floats, usual: float, allowed: float, times: Times, request: Request) -> Array:
+def _wraps(values: Floats, usual: float, allowed: float, times: Cells, request: Request) -> Array:
     """The steps at which a clock or a binary counter goes back with no break in the samples."""
     back = np.flatnonzero(np.diff(values) <= 0)
     lost = usual - (values[back + 1] - values[back])
     # A clock such as 12:59 is read as 12 minutes and 59 seconds.
-    periods = [_HALF_DAY // 60 if times.unit == "clock" else _HALF_DAY]
+    periods = [_DAY // 2, _DAY, _DAY + 1] + ([720, 1440, 3600] if "clock" in times.kinds else [])
     counter = 1 << int(np.ptp(values)).bit_length()
     # Segments are often 256 samples long too, so a short period is believed of a bare counter only.
     shortest = 1 << 16 if request.span or TIME.fullmatch(times.name) else 1 << 8
     if back.size and counter >= shortest and not (values % 1).any():
         periods.append(counter)
-    turns = [abs(lost - period * np.rint(lost / period).clip(1)) <= allowed for period in periods]
-    is_midnight = (values[back + 1] % _HALF_DAY < usual) & (times.unit in ("clock", "date"))
-    is_leap_second = is_midnight & (abs(lost - 1) <= allowed)
-    return back[np.any([*turns, is_leap_second], axis=0)]
+    is_leap_second = (
+        (values[back + 1] % _DAY < usual) & (abs(lost - 1) <= allowed) & ("date" in times.kinds)
+    )
+    return back[is_leap_second | (abs(np.subtract.outer(lost, periods)) <= allowed).any(axis=1)]
 
 
-def _even_grid(steps: Floats, is_jump: Array) -> tuple[Array, float] | None:
-    """Each sample's place on an even grid that keeps all times right, and the grid's step.
-
-    Jitter alone leaves the times within a band narrower than a step. One lost sample would not,
-    and then each jump is filled, which rounding may miss by half a step more.
-    """
-    for jumps, band in (np.zeros_like(is_jump), 0.9), (is_jump, 1.5):
-        step = abs(steps[~jumps]).mean()
-        lost = np.cumsum(np.append(0, np.where(jumps, steps / step - 1, 0)))
-        places = np.arange(lost.size) + np.rint(lost)
-        errors = np.cumsum(np.append(0, steps)) / step - places
-        if np.ptp(errors) < band and places[-1] < MAX_SAMPLES:
-            return places.astype(np.intp), step
-    return None
+def _grid(steps: Floats, is_gap: Array) -> tuple[float, float, Array]:
+    """An even grid with these gaps: the spread of its errors, its step and each sample's place."""
+    step = abs(steps[~is_gap]).mean()
+    lost = np.cumsum(np.append(0, np.where(is_gap, steps / step - 1, 0)))
+    places = np.arange(lost.size) + np.rint(lost)
+    errors = np.cumsum(np.append(0, steps)) / step - places
+    return np.ptp(errors), step, places.clip(max=MAX_SAMPLES).astype(np.intp)
 
 
 def pulses(table: Table, span: slice, request: Request) -> Floats:
@@ -216,17 +217,17 @@ def pulses(table: Table, span: slice, request: Request) -> Floats:
     chosen = _pulse_columns(table, span, request)
     first = chosen.start
     if len(chosen) == 1 and table.times:
-        source = series(table, replace(request, column=first))
+        source = timed(*series(table, replace(request, column=first)), request)
         return source.fetch(0, source.size)[np.newaxis]
     values = _samples(table, chosen, request)
     if not table.times:
         return values
     if len(values) > 1 and _is_axis(values[0], values[-1]):
         request.doubt("header.times", first=values[0, 0], last=values[0, -1])
-        table.alongside = Times("", values[0])
+        table.alongside = Cells("", values[0])
         values = values[1:]
     if table.alongside:
-        _timed(Source.from_array(values[0]), table.alongside, request)
+        timed(Source.from_array(values[0]), table.alongside, request)
     is_time = TIME.fullmatch(table.names[first]) and not TIME.fullmatch(table.names[first + 1])
     if span.start is None and (is_time or _is_axis(values[:, 0], values[:, -1])):
         raise ReadingError("axis.first", first=first, second=first + 1)

@@ -10,37 +10,45 @@
 The separator that leaves the fewest cells as text is taken. Where a line could be a heading or a
 flawed row, or a comma could part two cells or lie inside a number, the file is refused.
 
-`_table` then heeds what the lines above the table say of it, and `_read` converts its rows.
+`read_text` then heeds what the lines above the table say of it, and `_read` converts its rows.
 """
 
 import io
 import math
 import re
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import chain, cycle, islice, takewhile
 from typing import IO, Any, TextIO
 
 import numpy as np
 
-from corrlib._arguments import Floats
 from corrlib.files import cells
-from corrlib.files.cells import ONE_COLUMN, RULE, SPACES, counts, kind, split, trimmed
-from corrlib.files.choices import CODE_PAGES, ReadingError, Request, as_index, check_limit, matches
-from corrlib.files.tables import Table, Times, is_measured
+from corrlib.files.cells import SPACES, counts, kind, split, trimmed
+from corrlib.files.choices import ReadingError, Request, check_limit, matches
+from corrlib.files.tables import Array, Cells, Table
 
-_UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
-_TEXT = re.compile(r"(?=.*?[\n\r0-9])[^\0-\x08\x0e-\x19\x7f]*|[ -~]*")  # no control codes
+# Every Windows code page writes digits, µ and a no-break space as Latin-1 does.
+_ENCODINGS = ["utf8", "utf16", "utf_16le", "utf_16be", "utf32", "utf_32le", "utf_32be", "latin1"]
+_ONE_COLUMN = "\x1f"  # A separator that no text has.
+_SEPARATORS = ";", "\t", "|", ",", SPACES, _ONE_COLUMN
 _BLOCK = 1 << 16  # characters
 _HEAD_LINES = 2000
 _ROWS_RANKED = 200
 _CELLS_EXAMINED = 64
 _VALUES = {"number", "complex", "date", "clock", "duration"}
+# Control codes; no lines or digits; R's data in ASCII; SigMF's metadata under another name.
+_NO_TEXT = re.compile(
+    r'[\0-\x08\x0e-\x19\x7f]|^[^\n\r0-9]{400}|^A\n[23]\n\d{6}\n\d{6}\n|"core:\w+" *:'
+)
 _SWAP_MARKS = str.maketrans(",.", ".,")
-_NO_SAMPLE = {"complex": "complex", "empty": "missing", "missing": "missing", "number": "missing"}
-_UNCUT = re.compile(r".*[,;|\t].*|[-+−\d.eE]+( +[-+−\d.eE]+)+")
-_NO_PAIR = re.compile(r"\s*([-−]0,\d+|[-−]?(0|[1-9]\d*|.*:\d\d),0\d+)([eE][-+]?\d+)?\s*")
+_RULE = re.compile(r"(?!\s*--\s*$)(?=(?:.*?[-=_─]){2})[-=_─+|:,;\s]+")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[-=_]*|%|°[CF]?|a\.?u\.?|dB\w*|(?:[pnuµμmkMG]?(?:[sSVAWg]|Hz|Pa|Ω|m))"
+    r"|(?i:(?:milli|micro|nano)?(?:sec|second|volt|amp|ampere|watt|count|lsb|sequence)s?)"
+)
+_UNCUT = re.compile(r".*[,;|\t].*|[-+\d.eE]+( +[-+\d.eE]+)+")
+_NO_PAIR = re.compile(r"(-0,\d+|-?(0|[1-9]\d*|.*:\d\d),0\d+)([eE][-+]?\d+)?")
 _USUAL_NAME = re.compile(r"(?i)(volt|voltage|value|ampl\w*|signal|sample|residual|ch|[vxyz])s?\d?")
 _SUMMARY = re.compile(
     r"(?i)(grand |sub)?(totals?|sum|mean|average|avg|median|std?\W*(dev\w*)?|m(in|ax)(imum)?"
@@ -52,22 +60,20 @@ _SEVERAL = r"(?i)\bstereo\b|interleav|\b[2-9] channels|channels\W+[2-9]\b|segmen
 
 
 def read_text(file: IO[bytes], request: Request) -> Table:
-    stream = _decoded(file, request)
-    # Only pulses need the end of a very long row.
-    head = (pair for block in islice(filter(None, _blocks(stream)), 16) for pair in block.items())
-    lines = {n: line if request.span else line[:_BLOCK] for n, line in islice(head, _HEAD_LINES)}
-    layouts = [_Layout(stream, lines, separator, request) for separator in cells.SEPARATORS]
-    layouts = [layout for layout in layouts if layout.model]
-    if not layouts:
-        raise ReadingError("empty.numbers")
-    first = min(layout.start for layout in layouts)
-    ranks = [layout.untidiness(first) for layout in layouts]
-    best, *tied = (x for x, rank in zip(layouts, ranks, strict=True) if rank == min(ranks))
-    if best.separator == "," and tied and tied[0].rows != best.rows:
-        best = _settle_comma(best, tied[0])
-    if best.fault:
-        raise best.fault
-    return _table(best)
+    """The columns as they stand, or one series if its samples run along the lines."""
+    layout = _best_layout(_decoded(file, request), request)
+    _heed_preamble(layout)
+    if not any(layout.names) and (layout.width == 1 or not request.span):
+        _heed_numbered_header(layout)
+    rows = _count_rows(layout)
+    total = _wrapped_length(layout, rows)
+    check_limit(total or rows)
+    if total or (rows == 1 < layout.width and not any(layout.names) and not request.span):
+        layout.is_flat = True
+        label = layout.rows[0][0]
+        layout.names = [label if kind(label) == "words" else layout.heading.strip(cells.FILLER)]
+    load = partial(_samples, layout, total)
+    return Table(layout.names, rows, load, partial(_times, layout), _likely(layout))
 
 
 def _decoded(file: IO[bytes], request: Request) -> TextIO:
@@ -77,18 +83,13 @@ def _decoded(file: IO[bytes], request: Request) -> TextIO:
     start = file.read(_BLOCK)
     if file.read(1):  # The cut must not fall inside a character.
         start = start.rstrip(bytes(range(128, 256)))
-    # The library's first choice is made for prose. Whatever its arguments, it takes some lines of
-    # numbers for Chinese in UTF-16, or µ in UTF-8 for Hebrew. So take UTF-8 if it fits, or else the
-    # best that has digits or lines.
-    fitting = from_bytes(start, cp_isolation=_UNICODE + CODE_PAGES, threshold=math.inf)
-    names = (name for match in fitting for name in match.could_be_from_charset)
-    texts = (name for name in names if _TEXT.fullmatch(start.decode(name, "replace")))
-    found = max(texts, key=lambda name: name == "utf_8", default=None)
-    if found is None:
+    # The library is made for prose. It would take "1.5" for a mess, and prefer Chinese in UTF-16.
+    found = from_bytes(start.replace(b".", b"0"), cp_isolation=_ENCODINGS, threshold=np.inf).best()
+    if not found or _NO_TEXT.search(str(found)):
         raise ReadingError("unsupported.binary")
     file.seek(0)
     # A replaced byte is never part of a number, so it cannot change a sample unnoticed.
-    stream = request.files.enter_context(io.TextIOWrapper(file, found, "replace"))
+    stream = request.files.enter_context(io.TextIOWrapper(file, found.encoding, "replace"))
     return io.StringIO(request.tidy_times(stream.read())) if request.tidy_times else stream
 
 
@@ -121,13 +122,14 @@ class _Layout:
         self.model = self._model()
         if not self.model:
             return
-        self.values = [i for i, each in enumerate(self._kinds(self.model)) if each in _VALUES]
+        self.kinds = self._kinds(self.model)
+        self.values = [i for i, each in enumerate(self.kinds) if each in _VALUES]
         self.start = self._start()
         self.rows = [row for n, row in self.cut.items() if n >= self.start and row]
         self.preamble = _skip_to(stream, self.start)  # with its comments
-        self.above = {line.strip() for n, line in lines.items() if n < self.start}
-        self.heading = next((lines[n] for n in reversed(lines) if n < self.start), "")
-        self.names = self._names() or [""] * len(self.model)
+        self.above = {n: lines[n].strip() for n in reversed(lines) if n < self.start}
+        self.heading = next((lines[n] for n in self.above), "")
+        self.names = self._names() or self._too_few_names() or [""] * len(self.model)
         self.width = len(self.names)
 
     def column(self, index: int) -> list[str]:
@@ -138,7 +140,7 @@ class _Layout:
         rows = [row[:_CELLS_EXAMINED] for n, row in self.cut.items() if n >= first][-_ROWS_RANKED:]
         texts = [cell for row in rows for cell in row if kind(cell) in ("words", "damaged")]
         uncut = sum(bool(_UNCUT.fullmatch(cell.replace(self.separator, "x"))) for cell in texts)
-        return "number" not in self._kinds(self.model), uncut, len(texts)
+        return "number" not in self.kinds, uncut, len(texts)
 
     def _kinds(self, row: list[str]) -> list[str]:
         numbers = ("clock", "duration") if self.request.tidy_times else ()
@@ -147,92 +149,85 @@ class _Layout:
     def _model(self) -> list[str]:
         """The cleanest of the last lines with values, which are surely past any preamble."""
         valued = (n for n in reversed(self.cut) if _VALUES.intersection(self._kinds(self.cut[n])))
-        last = {n: Counter(self._kinds(self.cut[n])) for n in islice(valued, 10)}
-        widths = Counter(len(self.cut[n]) for n in last)
+        last = {n: self._kinds(self.cut[n]) for n in islice(valued, 10)}
 
         def cleanness(n: int) -> tuple[int, ...]:
-            count = last[n]
-            return "number" in count, -count["words"], widths[len(self.cut[n])], count["number"]
+            as_wide = sum(len(self.cut[other]) == len(self.cut[n]) for other in last)
+            return "number" in last[n], -last[n].count("words"), as_wide, last[n].count("number")
 
         n = max(last, key=cleanness, default=0)
-        is_cut = n and (self.separator == ONE_COLUMN or split(self.lines[n], self.separator)[1:])
+        is_cut = n and (self.separator == _ONE_COLUMN or split(self.lines[n], self.separator)[1:])
         return self.cut[n] if is_cut else []
 
     def _start(self) -> int:
         """The first line that is shaped like the model, or a flawed row above it."""
-        shape = self._kinds(self.model)[: self.values[-1] + 1]
+        shape = self.kinds[: self.values[-1] + 1]
         like = [n for n, row in self.cut.items() if self._kinds(row[: len(shape)]) == shape]
-        # A setting such as "Rate,1000" may have that shape, but not above a header that is named.
-        named = next((n for n, row in self.cut.items() if self._is_named(row)), -1)
-        like = [n for n in like if n > named or "words" not in shape] or like
-        start = next((n for n in like if not self._numbers_columns(self.cut[n])), like[0])
+        # A setting such as "Rate,1000" is shaped like a labelled row, but stands above the header.
+        header = next((n for n in self.cut if self._is_header(n)), 0) if "words" in shape else 0
+        start = next((n for n in like if n > header and not self._is_header(n)), like[0])
         above = (n for n in reversed(self.cut) if n < start)
         return min(takewhile(self._is_row, above), default=start)
 
-    def _numbers_columns(self, row: list[str]) -> bool:
-        """Whether it is a header such as ",0,1" or "id,1,2": a name, or nothing, over an index."""
-        if row[:2] == ["", "0"]:
-            return bool(self.model[0]) and counts(row[1:])
-        is_over_index = kind(row[0]) in ("words", "empty") and kind(self.model[0]) in _VALUES
-        return is_over_index and len(row) > 2 and counts(row[1:])
-
-    def _is_named(self, row: list[str]) -> bool:
-        return as_index(self.request.column) is None and bool(matches(row, self.request.column))
+    def _is_header(self, n: int) -> bool:
+        """Whether the line has the name that is asked for, or numbers columns as ",0,1" does."""
+        corner, *rest = self.cut[n] or [""]
+        has_corner = kind(corner) in {"words", "empty"} - {self.kinds[0]}
+        is_numbered = has_corner and rest not in ([], ["1"]) and counts(rest)
+        is_named = matches(self.cut[n], self.request.column)
+        return is_numbered or bool(is_named and not str(self.request.column).isdecimal())
 
     def _is_row(self, n: int) -> bool:
         """Whether the line above a row is one too. If it may also be a heading, it is a fault."""
-        row, line = self.cut[n], self.lines[n]
-        if not row or RULE.fullmatch(line) or self._is_named(row) or self._numbers_columns(row):
+        row, line = self.cut[n], self.lines[n].strip()
+        kinds = self._kinds(row)
+        if not row or _RULE.fullmatch(line) or self._is_header(n):
             return False
-        kinds, usual = self._kinds(row), self._kinds(self.model)
-        found = []  # What stands where the values do.
-        for each, below in zip(kinds, usual, strict=False):
-            is_title = each in ("date", "clock") and below == "number"
-            if below in _VALUES and each != "empty":
-                found.append("words" if is_title else each)
-        if not found:  # A title to the left of the values, or a row that has lost them.
-            return line.strip() != row[0]
-        is_mostly_words = 2 * kinds.count("words") > len(row) + usual.count("words")
-        is_prose = found[0] == "words" and is_mostly_words
+        is_dated = kinds[0] in {"date", "clock"} - {self.kinds[0]} and "number" not in kinds
+        if is_dated or (row == [line] and kinds == ["words"]):  # a title
+            return False
+        found = [kinds[i] for i in self.values if i < len(row) and row[i]]
+        is_mostly_words = 2 * kinds.count("words") > len(row) + self.kinds.count("words")
+        is_prose = found[:1] == ["words"] and is_mostly_words
         is_mixed = "words" in found and _VALUES.intersection(found) and not is_prose
         if is_mixed or set(found) == {"damaged"}:
-            self.fault = ReadingError("ambiguous.heading", f"line {n}", line=line.strip()[:60])
-        return "words" not in found
+            self.fault = ReadingError("ambiguous.heading", f"line {n}", line=line[:60])
+        return "words" not in found or self._has_label(n)
+
+    def _has_label(self, n: int) -> bool:
+        """Whether a line of words has a label that comes again below it, as no name would."""
+        labels = {(i, cell) for i, cell in enumerate(self.cut[n]) if i not in self.values and cell}
+        below = (row for m, row in self.cut.items() if m > n and len(row) == len(self.cut[n]))
+        return any(labels.intersection(enumerate(row)) for row in below)
 
     def _names(self) -> list[str]:
         """Those of the line with the name that is asked for, or of the nearest without units."""
-        above = [n for n in reversed(self.cut) if n < self.start and self.cut[n]]
-        above = [n for n in above if not RULE.fullmatch(self.lines[n])]
-        lines = {n: self._names_in(self.lines[n]) for n in above[:4]}
-        headers = list(takewhile(lines.get, lines))
-        if comment := re.search(rf"(?m)^{cells.COMMENT.pattern}(.*)\n\Z", self.preamble):
-            row = self._names_in(comment[1])  # as np.savetxt writes it
-            if len(row) == len(self.model) and "number" not in map(kind, row):
-                lines[self.start - 1] = row
-                headers = headers or [self.start - 1]
-        asked = [n for n in lines if matches(lines[n], self.request.column)]
+        above = [n for n, line in self.above.items() if self.cut[n] and not _RULE.fullmatch(line)]
+        rows = {n: self._names_in(self.lines[n]) for n in above[:4]}
+        headers = list(takewhile(rows.get, rows))
+        comment = re.search(rf"(?m)^{cells.COMMENT.pattern}(.*)\n\Z", self.preamble)
+        row = self._names_in(comment[1]) if comment else []  # as np.savetxt writes a header
+        if len(row) == len(self.model) and "number" not in map(kind, row):
+            rows[self.start - 1] = row
+        sure = [n for n in rows if matches(rows[n], self.request.column)]
+        named = [n for n in headers if not all(map(_UNIT.fullmatch, rows[n][: len(self.model)]))]
         if len(self.values) == 1:
-            # Between the header and one column, a word that is no unit may be a lost sample.
-            cell = {n: lines[n][self.values[0]] for n in headers}
-            asked = asked or [n for n in headers if _USUAL_NAME.fullmatch(cell[n])]
-            for n in headers:
-                if asked and n > asked[0] and not cells.UNIT.fullmatch(cell[n]):
-                    self.fault = _no_sample(cell[n], n)
-        named = [
-            n for n in headers if not all(map(cells.UNIT.fullmatch, lines[n][: len(self.model)]))
-        ]
-        return lines[(asked or named or headers)[0]] if asked or headers else self._too_few_names()
+            # Between a sure header and one column of values, a word is a lost sample.
+            cell = {n: rows[n][self.values[0]] for n in headers}
+            sure = sure or [n for n in headers if _USUAL_NAME.fullmatch(cell[n])]
+            if sure and named and sure[0] < named[0]:
+                self.fault = ReadingError("text.cell", f"line {named[0]}", cell=cell[named[0]])
+        return rows.get((sure + named + headers + [self.start - 1])[0], [])
 
     def _too_few_names(self) -> list[str]:
         """A short header is a digitiser's, or a sign that some commas are decimal, or a title."""
-        width = len(self.model)
         short = trimmed(split(self.heading, self.separator))
-        if not 1 < len(short) < width:
-            return []
-        if re.fullmatch(r"(?i)samples?|data|values|wave(form)?|trace|pulse", short[-1]):
-            return short + short[-1:] * (width - len(short))
-        if self.separator == "," and not any("." in cell for row in self.rows for cell in row):
-            self.fault = ReadingError("ambiguous.commas", width=width, names=len(short))
+        lacking = len(self.model) - len(short)
+        if len(short) > 1 and lacking > 0:
+            if re.fullmatch(r"(?i)samples?|data|values|wave(form)?|trace|pulse", short[-1]):
+                return short + short[-1:] * lacking
+            if self.separator == "," and not any("." in cell for row in self.rows for cell in row):
+                self.fault = ReadingError("ambiguous.commas", line=self.heading[:60])
         return []
 
     def _names_in(self, line: str) -> list[str]:
@@ -245,38 +240,35 @@ class _Layout:
         return next((row for row in [*spellings, names] if len(row) == len(self.model)), [])
 
 
+def _best_layout(stream: TextIO, request: Request) -> _Layout:
+    # Only pulses need the end of a very long row.
+    head = (pair for block in islice(filter(None, _blocks(stream)), 16) for pair in block.items())
+    lines = {n: line if request.span else line[:_BLOCK] for n, line in islice(head, _HEAD_LINES)}
+    tried = (_Layout(stream, lines, separator, request) for separator in _SEPARATORS)
+    layouts = [layout for layout in tried if layout.model]
+    if not layouts:
+        raise ReadingError("empty.numbers")
+    first = min(layout.start for layout in layouts)
+    best = min(layouts, key=lambda layout: layout.untidiness(first))
+    if best.separator == "," and not any(best.names):
+        others = layouts[layouts.index(best) + 1 :]
+        tied = [x for x in others if x.untidiness(best.start) <= best.untidiness(best.start)]
+        best = _settle_comma(best, tied[0]) if tied and tied[0].rows != best.rows else best
+    if best.fault:
+        raise best.fault
+    return best
+
+
 def _settle_comma(cut: _Layout, whole: _Layout) -> _Layout:
     """Lines such as 1,5 are two cells or one number. Nobody writes a pair as -0,5 or 3,05."""
-    if any(cut.names):
-        return cut
     if any(map(_NO_PAIR.fullmatch, whole.column(0))):
         return whole
-    if whole.separator == ONE_COLUMN and (as_index(cut.request.column) or cut.width > 2):
+    if whole.separator == _ONE_COLUMN and (cut.request.column in (1, "1") or cut.width > 2):
         return cut
     is_title = " " in whole.heading and (counts(cut.column(0)) or "." in whole.model[0])
-    if any(whole.names) and not is_title:
+    if whole.heading and any(whole.names) and not is_title:  # A comment settles nothing.
         return whole
     raise ReadingError("ambiguous.comma", f"line {cut.start}", line=cut.lines[cut.start][:60])
-
-
-def _table(layout: _Layout) -> Table:
-    """The columns as they stand, or one series if its samples run along the lines."""
-    request = layout.request
-    _heed_preamble(layout)
-    if not any(layout.names) and (layout.width == 1 or not request.span):
-        _heed_numbered_header(layout)
-    rows = _count_rows(layout)
-    total = _wrapped_length(layout, rows)
-    check_limit(total or rows)
-    first = layout.rows[0]
-    is_labelled_event = request.tidy_times and kind(first[-1]) == "words"
-    is_row = rows == 1 < layout.width and not any(layout.names) and not is_labelled_event
-    if total or (is_row and not request.span):
-        layout.is_flat = True
-        name = first[0] if kind(first[0]) == "words" else layout.heading.strip(cells.FILLER)
-        layout.names = [name]
-    load = partial(_samples, layout, total)
-    return Table(layout.names, rows, load, partial(_times, layout), _likely(layout))
 
 
 def _heed_preamble(layout: _Layout) -> None:
@@ -288,7 +280,7 @@ def _heed_preamble(layout: _Layout) -> None:
         layout.request.doubt("channels.heading")
     if layout.width == 1 and layout.heading.strip() == '""':
         if " " not in layout.names[0]:  # Below a name it is a sample, and no blank row.
-            raise _no_sample("", layout.start - 1)
+            raise ReadingError("missing.cell", f"line {layout.start - 1}", cell="")
         layout.request.doubt("blank.quotes")
 
 
@@ -324,7 +316,7 @@ def _wrapped_length(layout: _Layout, rows: int) -> int:
     stated = {int(before or after) for before, after in re.findall(_LENGTH, layout.preamble)}
     total = max((n for n in stated if math.ceil(n / layout.width) == rows > 1), default=0)
     has_names = any(layout.names) and not re.search(_LENGTH, layout.heading)
-    if not total or rows in stated or has_names or "words" in map(kind, layout.model):
+    if not total or rows in stated or has_names or "words" in layout.kinds:
         return 0
     if request.span or layout.width == 2 or request.column not in (None, 0, "0") or _rises(layout):
         request.doubt("wrapped.table", total=total)
@@ -336,7 +328,7 @@ def _wrapped_length(layout: _Layout, rows: int) -> int:
 
 def _rises(layout: _Layout) -> bool:
     """Whether the first column rises as a time or an index does."""
-    steps = np.diff([cells.time_of(cell)[0] for cell in layout.column(0)])
+    steps = np.diff([cells.value(cell.replace(",", "."))[0] for cell in layout.column(0)])
     return bool(steps.size > 1 and (steps > 0).all())
 
 
@@ -358,32 +350,28 @@ def _likely(layout: _Layout) -> list[int]:
     return [] if len(likely) == 1 and names[likely[0]].lower() in ("t", "time") else likely
 
 
-def _samples(layout: _Layout, total: int, _: slice, chosen: range) -> Floats:
+def _samples(layout: _Layout, total: int, _: slice, chosen: range) -> Array:
     """The chosen columns. Each cell must hold a finite number, unless it may mark a gap."""
-
-    def sample(cell: str, mark: str, line: int, index: int) -> float:
-        value, written = cells.number(cell)
-        if is_measured(value) and written in ("", mark):
-            return value
-        error = _no_sample(cell, line)
-        if layout.request.in_blocks and error.kind == "missing":
-            return math.nan
-        if len(layout.names) > 1:
-            error.place += f", column {layout.names[index] or index!r}"
-        raise error
-
-    samples = _read(layout, chosen, sample)
-    check_limit(samples.size)
-    if total not in (0, samples.size):
-        raise ReadingError("ragged.stated", total=total, size=samples.size)
-    if len(chosen) == 1 and _seem_decibels(layout, chosen[0], samples):
+    found = _read(layout, chosen)
+    found.require(["number", "missing"] if layout.request.in_blocks else ["number"])
+    check_limit(found.values.size)
+    if total not in (0, found.values.size):
+        raise ReadingError("ragged.stated", total=total, size=found.values.size)
+    if len(chosen) == 1 and _seem_decibels(layout, chosen[0], found.values):
         layout.request.doubt("decibels.seeming")
-    return samples.reshape(-1, len(chosen))
+    return found.values.reshape(-1, len(chosen))
 
 
-def _seem_decibels(layout: _Layout, index: int, samples: Floats) -> bool:
+def _times(layout: _Layout, index: int) -> Cells:
+    """A column of labels holds no times, and is not read."""
+    if index not in layout.values:
+        return Cells(layout.names[index], np.empty(0))
+    return _read(layout, range(index, index + 1))
+
+
+def _seem_decibels(layout: _Layout, index: int, samples: Array) -> bool:
     label = layout.preamble
-    if layout.width > 1 and any(layout.names) and not layout.is_flat:
+    if len(layout.names) > 1 and any(layout.names):
         units = split(layout.heading, layout.separator)[index : index + 1]
         label = " ".join([layout.names[index], *units])
     if label.strip():
@@ -393,68 +381,48 @@ def _seem_decibels(layout: _Layout, index: int, samples: Floats) -> bool:
     return is_level and samples.size > 3 and bool(samples.mean() < -1)
 
 
-def _times(layout: _Layout, index: int) -> Times:
-    """A column whose cells may be clocks, dates, or numbers with units. A flaw is only noted."""
-    times = Times(layout.names[index], np.empty(0))
-    units = set()
-
-    def time(cell: str, mark: str, line: int, _: int) -> float:
-        value, unit = cells.time_of(cell, mark)
-        if value:  # Zero needs no unit.
-            units.add(unit)
-        if not (times.fault or math.isfinite(value)):
-            times.fault = _no_sample(cell, line)
-        return value
-
-    if index in layout.values or layout.request.tidy_times:  # A column of labels is no axis.
-        times.values = _read(layout, range(index, index + 1), time)
-    special = (unit for unit in ("date", "clock", "samples") if unit in units)
-    times.unit = next(special, "s" if any(units) else "")
-    if len(units) > 1 and units & {"", "samples"} and units - {"", "s", "clock", "date"}:
-        times.unit, times.fault = "mixed", ReadingError("ambiguous.units")
-    return times
-
-
-def _no_sample(cell: str, line: int) -> ReadingError:
-    is_number = is_measured(cells.number(cell)[0])
-    key = "ambiguous.mark" if is_number else f"{_NO_SAMPLE.get(kind(cell), 'text')}.cell"
-    return ReadingError(key, f"line {line}", cell=cell.strip()[:60])
-
-
-def _read(layout: _Layout, chosen: range, convert: Callable[[str, str, int, int], float]) -> Floats:
-    """The chosen cells, row after row. NumPy reads a plain block, and `convert` any other."""
-    # Rules may come again among the rows, and so may the page headings of a numbered listing.
-    rules = set(filter(RULE.fullmatch, layout.above))
-    is_listing = rules and layout.column(0)[:2] == ["0", "1"]
-    skipped = {'""', *(layout.above if is_listing else rules)} if layout.width > 1 else set()
+def _read(layout: _Layout, chosen: range) -> Cells:
+    """The chosen cells, row after row. NumPy reads a plain block, and `cells.value` any other."""
     mark = _decimal_mark(layout, chosen)
+    kinds: dict[str, tuple[str, str]] = {}
+
+    def values_in(block: dict[int, str]) -> Iterator[float]:
+        for n, line in block.items():
+            for index, cell in zip(cycle(chosen), _row(layout, n, line, chosen)):
+                value, each = cells.value(cell.strip(), mark)
+                if each not in kinds and value:  # Zero needs no unit.
+                    kinds[each] = f"line {n}, column {layout.names[index] or index!r}", cell
+                yield value
+
+    # Rules may come again among the rows, and so may the page headings of a numbered listing.
+    above = set(layout.above.values())
+    rules = set(filter(_RULE.fullmatch, above))
+    is_listing = rules and layout.column(0)[:2] == ["0", "1"]
+    skipped = {'""', *(above if is_listing else rules)} if layout.width > 1 else set()
     parts = []
     last = 0, ""
     for block in filter(None, _blocks(layout.stream, layout.start)):
         try:
             parts.append(_at_once(layout, block, chosen, mark))
+            kinds["number"] = "", ""
         except ValueError:
             block = {n: line for n, line in block.items() if line.strip() not in skipped}
-            rows = ((n, zip(cycle(chosen), _row(layout, n, block[n], chosen))) for n in block)
-            parts.append(np.array([convert(x, mark, n, i) for n, row in rows for i, x in row]))
+            parts.append(np.fromiter(values_in(block), float))
         last = block.popitem() if block else last
-    if not layout.is_flat:
+    if chosen.start:
         _check_last_row(layout, *last, chosen)
-    return np.concatenate(parts)
+    return Cells(layout.names[chosen[0]], np.concatenate(parts), kinds)
 
 
 def _decimal_mark(layout: _Layout, chosen: range) -> str:
     """The mark that these columns show beyond doubt, or else the others: 1,234 shows none."""
-    indices = *chosen[:_CELLS_EXAMINED], *range(min(layout.width, _CELLS_EXAMINED))
-    for cell in chain.from_iterable(map(layout.column, indices)):
-        mark = cells.number(cell)[1]
-        if mark and not re.fullmatch(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}", cell):
-            return mark
-    has_commas = any("," in cell for row in layout.rows for cell in row)
-    return "," if layout.separator == ";" and has_commas else "."
+    texts = chain.from_iterable(map(layout.column, [*chosen[:_CELLS_EXAMINED], *layout.values]))
+    marks = (cells.number(x)[1] for x in texts if not re.fullmatch(r"[-+]?[1-9]\d?\d?\D\d{3}", x))
+    has_commas = layout.separator == ";" and any("," in cell for row in layout.rows for cell in row)
+    return next(filter(None, marks), "," if has_commas else ".")
 
 
-def _at_once(layout: _Layout, block: dict[int, str], chosen: range, mark: str) -> Floats:
+def _at_once(layout: _Layout, block: dict[int, str], chosen: range, mark: str) -> Array:
     """The values, or a ValueError unless all rows are like the model and hold finite numbers."""
     lines = [line.rstrip(layout.separator) for line in block.values()]
     delimiter = None if layout.separator == SPACES else layout.separator
@@ -467,7 +435,7 @@ def _at_once(layout: _Layout, block: dict[int, str], chosen: range, mark: str) -
     dtype: Any = float if layout.is_flat else row
     table = np.loadtxt(lines, dtype, comments=None, delimiter=delimiter, quotechar='"', ndmin=2)
     values = table if layout.is_flat else table["chosen"]
-    if len(table) != len(lines) or not is_measured(values).all():
+    if len(table) != len(lines) or not cells.is_measured(values).all():
         raise ValueError("a cell is not finite, or a stray quote has swallowed some lines")
     return values.ravel()
 
@@ -475,11 +443,10 @@ def _at_once(layout: _Layout, block: dict[int, str], chosen: range, mark: str) -
 def _row(layout: _Layout, number: int, line: str, chosen: range) -> list[str]:
     """The chosen cells. A row may differ by a remark, but not so that its numbers could shift."""
     row = split(line, layout.separator)
-    if line.strip() in layout.above and kind(row[0]) == "words":
+    if line.strip() in layout.above.values() and kind(row[0]) == "words":
         raise ReadingError("segments.heading", f"line {number}")
     if layout.is_flat:
-        is_labelled = number == layout.start and kind(row[0]) == "words"
-        return trimmed(row[1:] if is_labelled else row)
+        return trimmed(row[1:] if layout.kinds[0] == "words" else row)
     remarks = {"empty"} if layout.separator == SPACES else {"empty", "words"}
     is_short = len(row) <= max(layout.values[-1], chosen[-1])
     if is_short or not remarks.issuperset(map(kind, row[layout.width :])):

@@ -1,21 +1,20 @@
 """Read the times of known events, and templates, as people save and type them."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from corrlib._arguments import Floats, Indices
+from corrlib._arguments import Indices
 from corrlib.files import ReadingError, Recording, opened, read_recording
 from corrlib.files.cells import SECONDS as SECONDS
 from corrlib.files.cells import TIME, unit_in, words_in
 from corrlib.files.choices import Request, choose
 from corrlib.files.formats import read_table
-from corrlib.files.tables import Times
+from corrlib.files.tables import Cells, Table
 
 _WHEN = {"t", "time", "times", "timestamp", "zeit", "onset", "start", "begin", "pos", "position"}
 _NOT_WHEN = re.compile(r"len(gth)?|dur(ation)?|width|rise|fall|decay|end|stop|interval|delta|id")
@@ -39,27 +38,22 @@ def read_events(
     """
     request = Request(path, column, tidy_times=_tidied)
     with _option("--events-column"), opened(request, read_table) as table:
-        if not table.times:
-            raise ReadingError("text.times")
-        indices: Sequence[int] = range(len(table.names))
-        if request.column is not None:
-            indices = [choose(table.names, request.column, "column")]
-        columns = {k: _as_numbers(table.times(k)) for k in indices}
-        index = choose(table.names, None, "column", _could_be_meant(columns, rate))
-        times = columns[index]
-        if times.unit == "date":
-            raise ReadingError("text.dates")
-        if times.fault or not np.isfinite(times.values).all():
-            raise times.fault or ReadingError("text.times")
+        likely: list[int] = []
+        if request.column is None:
+            likely = _could_be_meant([_column(table, k) for k in range(len(table.names))], rate)
+        index = choose(table.names, request.column, "column", likely)
+        name = table.names[index] or request.variable
+        times = _column(table, index)._replace(name=name)
+        _check(times)
         stated = _unit_of(times, unit)
         unit = stated or ("s" if (times.values % 1).any() else "samples")
-        found = np.rint(_in_samples(times, rate, unit))
+        found = np.rint(times.values * _samples_in(unit, rate))
         if not stated and unit == "samples" and rate > 1 and found.max() <= size / rate:
             raise ReadingError("ambiguous.whole")
         if np.mean((found >= 0) & (found < size)) < 0.1:
-            ends: dict[str, Any] = {"first": times.values.min(), "last": times.values.max()}
-            raise ReadingError("limit.events", **ends, unit=unit, size=size, seconds=size / rate)
-    return Events(found.clip(-1, size).astype(np.intp), unit, f"column {times.name or index!r}")
+            ends = f"{times.values.min():g} to {times.values.max():g} {unit}"
+            raise ReadingError("limit.events", ends=ends, size=size, seconds=size / rate)
+    return Events(found.clip(-1, size).astype(np.intp), unit, f"column {name or index!r}")
 
 
 def _tidied(text: str) -> str:
@@ -73,60 +67,70 @@ def _tidied(text: str) -> str:
     return re.sub(r"(?s)^\s*[\[(]([^][()]*)[])]\s*$", r"\1", text)
 
 
-def _could_be_meant(columns: dict[int, Times], rate: float) -> list[int]:
+def _could_be_meant(table: list[Cells], rate: float) -> list[int]:
     """The columns that are named like a time or a sample number. Those that agree count as one.
 
     A column that rises counts if it has no name, or if no name speaks of time and a name such as
     `index` might mean the rows' numbers.
     """
-    for is_passed_over in _is_label, _numbers_rows:
-        columns = {k: t for k, t in columns.items() if not is_passed_over(t)} or columns
+    columns = {k: t for k, t in enumerate(table) if _speaks_of_time(t) or _has_own_numbers(t)}
     apt = {k: t for k, t in columns.items() if not any(map(_NOT_WHEN.fullmatch, words_in(t.name)))}
-    if dates := [k for k, t in columns.items() if t.unit == "date"]:
+    if dates := [k for k, t in columns.items() if "date" in t.kinds]:
         # Beside a date, a clock tells the time of day, so only a stated unit can be trusted.
-        elapsed = [k for k, t in apt.items() if _unit_of(t) and t.unit not in ("date", "clock")]
+        elapsed = [k for k, t in apt.items() if _unit_of(t) and not {"date", "clock"} & {*t.kinds}]
         return elapsed or dates[:1]
     numbered = [k for k, t in apt.items() if _unit_of(t) == "samples"]
-    timed = [k for k, t in apt.items() if _is_named_when(t) or _unit_of(t) in SECONDS]
+    timed = [k for k, t in apt.items() if _speaks_of_time(t)]
     rising = [k for k, t in apt.items() if (np.diff(t.values) > 0).all()]
     rising = [k for k in rising if numbered or not apt[k].name]
     likely = list(dict.fromkeys(numbered + (timed or rising))) or list(columns)
-    pairs = np.column_stack([_in_samples(columns[k], rate) for k in likely])
-    if len(likely) == 2 and not any(columns[k].name for k in likely):  # regions' starts and ends
-        return likely[:1] if (np.diff(pairs.ravel()) >= 0).all() else likely
-    return likely[:1] if (np.ptp(pairs, axis=1) <= 1).all() else likely
+    found = [table[k].values * _samples_in(_unit_of(table[k]), rate) for k in likely]
+    return likely[:1] if all((abs(other - found[0]) <= 1).all() for other in found[1:]) else likely
 
 
-def _as_numbers(times: Times) -> Times:
-    """An array's text and dates are no times."""
-    if times.values.dtype.kind not in "iuf":
-        return replace(times, values=np.full(times.values.size, np.nan))
-    return replace(times, values=times.values.astype(float))
+def _column(table: Table, index: int) -> Cells:
+    """With NaN for labels, and for an array's text or dates."""
+    if not table.times:
+        raise ReadingError("text.times")
+    times = table.times(index)
+    is_numeric = times.values.size and times.values.dtype.kind in "iuf"
+    values = times.values.astype(float) if is_numeric else np.full(table.rows, np.nan)
+    return times._replace(values=values)
 
 
-def _is_label(times: Times) -> bool:
-    is_mostly_text = np.isfinite(times.values).mean() < 0.5
-    return bool(is_mostly_text) and not _is_named_when(times) and times.unit != "date"
-
-
-def _numbers_rows(times: Times) -> bool:
+def _has_own_numbers(times: Cells) -> bool:
+    """Whether it holds numbers, and more than those of the rows."""
     counts = times.values[0] in (0, 1) and (np.diff(times.values) == 1).all()
-    return bool(counts) and not _is_named_when(times) and _unit_of(times) not in SECONDS
+    return not counts and bool(np.isfinite(times.values).mean() >= 0.5)
 
 
-def _is_named_when(times: Times) -> bool:
-    return not _WHEN.isdisjoint(words_in(times.name))
+def _speaks_of_time(times: Cells) -> bool:
+    is_named = not _WHEN.isdisjoint(words_in(times.name))
+    return is_named or _unit_of(times) in SECONDS or "date" in times.kinds
 
 
-def _unit_of(times: Times, given: str | None = None) -> str:
-    if times.unit == "clock":  # With the unit min, 1:30 is an hour and a half.
-        return "min" if given == "min" else "s"
-    return times.unit or given or unit_in(times.name)
+def _check(times: Cells) -> None:
+    """Each cell must hold a time since the start, and all must be in one kind of unit."""
+    if "date" in times.kinds:
+        raise ReadingError("text.dates")
+    times.require(["number", "clock", "duration", "samples"])
+    if not np.isfinite(times.values).all():
+        raise ReadingError("text.times")
+    if len(times.kinds) > 1 and {*times.kinds} not in ({"clock", "number"}, {"clock", "duration"}):
+        raise ReadingError("ambiguous.units")
 
 
-def _in_samples(times: Times, rate: float, unit: str = "") -> Floats:
-    unit = unit or _unit_of(times) or "s"
-    return times.values * (SECONDS[unit] * rate if unit in SECONDS else 1)
+def _unit_of(times: Cells, given: str | None = None) -> str:
+    if "samples" in times.kinds:
+        return "samples"
+    if "duration" in times.kinds or "clock" in times.kinds:
+        # With the unit min, 1:30 is an hour and a half.
+        return "min" if given == "min" and "duration" not in times.kinds else "s"
+    return given or unit_in(times.name)
+
+
+def _samples_in(unit: str, rate: float) -> float:
+    return 1 if unit == "samples" else SECONDS[unit or "s"] * rate
 
 
 @contextmanager

@@ -193,7 +193,7 @@ def test_a_workbook_that_understates_its_size_is_read_whole(workbook, tmp_path):
 def test_the_limit_holds_in_a_workbook(workbook, monkeypatch):
     monkeypatch.setattr(choices, "MAX_SAMPLES", 5000)
     with refused("limit"):
-        read_samples(workbook(A=[[1.5] * 100] * 51))
+        read_pulses(workbook(A=[[1.5] * 100] * 51))
 
 
 @pytest.fixture

@@ -22,8 +22,7 @@ from corrlib.receiver.events import read_events, read_template
         "1.5 s\n62.25 s\n70s\n",
         "1500ms\n62250ms\n70000ms\n",
         "0:01.5\n1:02.25\n0:01:10\n",
-        "1.5\t1.6\tfirst\n62.25\t62.3\tsecond one\n70\t70.1\t\n",
-        "1.5\t1.6\t5 s\n\\\t100\t900\n62.25\t62.3\tb\n\\\t100\t900\n70\t70.1\tc\n",
+        "1.500000\t1.600000\t5 s\n\\\t100\t900\n62.250000\t62.300000\tb\n70.000000\t70.100000\t\n",
         "pos,width\n1500,5 ms\n62250,5 ms\n70000,5 ms\n",
         "0:01.500  1500  N\n1:02.250  62250  N\n1:10.000  70000  V\n",
         "1.5 s\n62250 ms\n1:10\n",
@@ -80,7 +79,7 @@ def test_events_come_from_the_right_column(saved, text, column):
 
 
 @pytest.mark.parametrize(
-    "text", ["1.500000\t1.600000\t\n", "1.5\t1.5\tbeat\n", "time\n1.5\n", "1.5"]
+    "text", ["1.500000\t1.600000\t\n", "1.500000\t1.500000\tbeat\n", "time\n1.5\n", "1.5"]
 )
 def test_one_event(saved, text):
     assert read_events(saved(text), 1000, 100_000).samples.tolist() == [1500]
@@ -109,6 +108,8 @@ def test_two_columns_that_could_be_meant_are_listed(saved, header):
         ("time,height\n1.5,1.5\n,2.5\n,3.5\n", "missing at line 3"),
         ("when,height\n2020-01-02 10:00:01,2.5\n2020-01-02 10:00:09,3.5\n", "text"),
         ("end (s),height\n1.5,2.5\n3.5,4.5\n", "several"),
+        ("1.5\t1.6\tfirst\n62.25\t62.3\tsecond\n", "several"),
+        ("time,height\nearly,2.5\nlate,3.5\n", "text"),
         ("", "empty"),
     ],
 )

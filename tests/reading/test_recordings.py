@@ -162,11 +162,19 @@ def test_clocks_and_dates_are_not_in_the_unit_of_their_name(saved, tmp_path):
     assert_holds(tmp_path / "a.npy", Z.real, None, "v")
 
 
-def test_uneven_times_give_no_rate(saved):
+def test_a_lost_sample_leaves_the_later_ones_at_their_times(saved):
     with doubted("uneven") as caught:
         recording = read_recording(saved("t/s,i,q\n0,1,5\n1,3,2\n2,1,1\n4,2,2\n"), column="i,q")
-    assert recording.rate is None
+    np.testing.assert_array_equal(recording.samples, [1 + 5j, 3 + 2j, 1 + 1j, np.nan, 2 + 2j])
+    assert recording.rate == 1
     assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize("column", [(0, 1), (1, 0)])
+def test_a_part_that_rises_is_not_the_time_of_the_other(saved, column):
+    parts = np.array([[0.5, 1.5, 2.5, 5.5, 6.5], [3, 1, 4, 1, 5]])
+    path = saved("".join(f"{a};{b}\n" for a, b in parts.T))
+    assert_holds(path, parts[column[0]] + 1j * parts[column[1]], column=column)
 
 
 @pytest.mark.parametrize("dtype", [np.int16, np.int32, np.float32])

@@ -32,6 +32,7 @@ ONE_SERIES = {
     "title with numbers": "Pulse at 2.5 GHz, run 7\n1.5\n-2.25\n30\n",
     "date as title": "2021-08-10\n1.5\n-2.25\n30\n",
     "preamble": "Rate,1000\nPoints,3\nGain,2\nOffset,0\nvolts\n1.5\n-2.25\n30\n",
+    "section": "[Data]\nCH1 level\n1.5\n-2.25\n30\n",
     "units": "voltage\n(V)\n1.5\n-2.25\n30\n",
     "comments": "# a\n% b\n1.5 # first, 1\n// c\n-2.25\n30\n#end",
     "blank rows": "\n\n1.5\n  \n-2.25\n,\n30\n\n\x1a",
@@ -50,6 +51,7 @@ ONE_SERIES = {
     "row with a label": "volts,1.5,-2.25,30\n",
     "row under a title": "My pulse\n1.5\t-2.25\t30\n",
     "pandas index": ",volts\n0,1.5\n1,-2.25\n2,30\n",
+    "pandas index, with tabs": "\tvolts\n0\t1.5\n1\t-2.25\n2\t30\n",
     "pandas without names": ",0\n0,1.5\n1,-2.25\n2,30\n",
     "R index": '"","x"\n"1",1.5\n"2",-2.25\n"3",30\n',
     "labels": "name,volts\nrun 1,1.5\nb,-2.25\nc,30\n",
@@ -87,6 +89,7 @@ TABLES = {
     "ruled": "time volts\n---- -----\n" + ROWS.replace(",", " "),
     "settings in the units row": "X,volts,Start,Increment,\nSequence,Volt,-6e-3,1e-5\n" + ROWS,
     "header in a comment": "# saved today\n# time volts\n" + ROWS.replace(",", " "),
+    "header in a comment under a title": "Report\n# time volts\n" + ROWS.replace(",", " "),
     "remarks": 'time,volts,note\n0,1.5\n1,-2.25,"low, #2"\n2,30,\n',
     "remark without a heading": TABLE.replace("-2.25", "-2.25,lowest"),
     "flaws in another column": "time,volts\nn/a,1.5\n,-2.25\n2,30\n",
@@ -107,7 +110,11 @@ def test_tables_give_the_same_column(read, text, column):
         ("weight,threshold\n1,2\n", "weight", [1]),
         (TABLE, " VOLTS ", VOLTS),
         (TABLE, np.int64(1), VOLTS),
-        ("1.5\n1.5\n", None, [1.5, 1.5]),
+        ("1.5\n1.5\n", None, [1.5, 1.5]),  # These two are Chinese, too, in UTF-16.
+        ("4.4\n", None, [4.4]),
+        ("Run of 3 May\nlabel U\nrun 1,05\na -4,5\n", 1, [1.05, -4.5]),
+        ("t,I – Q\n0,1.5\n1,2.5\n", "i – q", [1.5, 2.5]),
+        ("2021-03-04\n10:00:00;7\n10:00:01;3\n", 1, [7, 3]),
         ("t,v\n0,32 805\n1,32 728\n", "v", [32805, 32728]),
         ("My report\n100,200,300\n400,500,600\n", 0, [100, 400]),
         ("7", "", [7]),
@@ -147,7 +154,12 @@ def test_particular_files(read, text, column, expected):
 )
 def test_encodings(read, encoding, name):
     text = TABLE.replace("volts", name)
-    assert read(text, name, encoding, "DATA.TXT").tolist() == VOLTS
+    for column in name, name.upper():
+        assert read(text, column, encoding, "DATA.TXT").tolist() == VOLTS
+
+
+def test_windows_dashes_and_apostrophes(read):
+    assert read("t;v\n0;–1,5\n1;1’234,5\n", "v", "cp1252").tolist() == [-1.5, 1234.5]
 
 
 @pytest.mark.parametrize("layout", ["{}", "0.5,{}", "12:00;{}", "run,{}"])
@@ -202,6 +214,7 @@ def test_a_bad_cell_is_never_skipped(read, layout, cell, kind):
         ("1.5 mV\n2.5 V\n", None, "several"),
         ("1,5\n2,25\n", None, "ambiguous at line 1"),
         ("1,5\n2,25\n", 0, "ambiguous"),
+        ("# new rig, cold, dry\n1,5\n2,25\n", 0, "ambiguous"),
         ("1,234", None, "ambiguous"),
         ("Points,2\n5,25\n9,75\n", 0, "ambiguous at line 1"),
         ("My report\n101,234.5\n103,345.5\n", 0, "ambiguous"),
@@ -214,6 +227,8 @@ def test_a_bad_cell_is_never_skipped(read, layout, cell, kind):
         ("1.O5\n2\n3\n", None, "ambiguous at line 1"),
         ("O.5\n2\n3\n", None, "ambiguous at line 1"),
         ("volts\nabc\n2\n3\n", None, "text at line 2"),
+        ("label,U\n(V),(V)\na,abc\na,813\nb,849\n", 1, "text at line 3"),
+        ("shot 12,abc,low\na,643,low\n", 1, "text at line 1"),
         ("1\n2\nv\n3\n", "v", "absent"),
         ("time,volts\n0.1,low\n0.2,high\n", None, "several"),
         ("NaN\n2\n3\n", None, "missing at line 1"),

@@ -127,7 +127,7 @@ def test_a_leap_second_is_no_gap(saved, day, after):
 
 @pytest.mark.parametrize("lost", [1, 2, 2000])
 @pytest.mark.parametrize("rate", [2000, 360])
-def test_blocks_keep_their_times_and_rate_after_a_jump(saved, rate, lost):
+def test_recordings_keep_their_times_and_rate_after_a_jump(saved, rate, lost):
     places = np.arange(N) + lost * (np.arange(N) >= 200) + 7 * (np.arange(N) >= 450)
     path = saved(table(np.round(places / rate, 6), "time (s),v"))
     with doubted("uneven"), open_recording(path, column="v") as source:
@@ -136,7 +136,9 @@ def test_blocks_keep_their_times_and_rate_after_a_jump(saved, rate, lost):
     assert np.flatnonzero(np.isfinite(samples)).tolist() == places.tolist()
     assert np.array_equal(samples[places], X)
     with doubted("uneven"):
-        assert read_recording(path, column="v").rate is None
+        recording = read_recording(path, column="v")
+    np.testing.assert_array_equal(recording.samples, samples)
+    assert recording.rate == source.rate
 
 
 def test_jitter_makes_no_gap(saved):
@@ -147,6 +149,8 @@ def test_jitter_makes_no_gap(saved):
 
 
 @pytest.mark.parametrize("case", ["adaptive", "fresh start", "new rate"])
-def test_blocks_are_refused_if_no_even_grid_fits(saved, case):
+def test_recordings_are_refused_if_no_even_grid_fits(saved, case):
     with refused("uneven"), open_recording(saved(table(UNEVEN[case])), column="v"):
         pass
+    with refused("uneven"):
+        read_recording(saved(table(UNEVEN[case])), column="v")
