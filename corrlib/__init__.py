@@ -2,121 +2,51 @@
 
 A companion library to N. Merhav, "Optimal Correlators and Waveforms for Mismatched Detection".
 Numbers in parentheses are that paper's equations. Logarithms are natural.
+
+Each module lists its public names in its own ``__all__``.
 """
+# ruff: noqa: F403
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from corrlib._numerics.roots import ConvergenceError
-from corrlib.beyond.comparisons import Rung, Tradeoff, ladder, tradeoff_curve
-from corrlib.beyond.likelihood_ratio import lrt_exponent
-from corrlib.beyond.probabilities import ErrorProbabilities, error_probabilities, threshold_for
-from corrlib.beyond.simulation import Simulation, simulate
-from corrlib.beyond.unknown_phase import (
-    NoncoherentDesign,
-    NoncoherentDetector,
-    noncoherent_correlator,
-)
-from corrlib.channel import Channel
-from corrlib.correlators import (
-    g,
-    g_inverse,
-    matched_correlator,
-    optimal_correlator,
-    sign_correlator,
-)
-from corrlib.detector import Design, Detector
-from corrlib.error_exponents import Exponents, exponents
-from corrlib.interference import Echoes, Filtered, Multiplicative, Pulses, ShotNoise, Sources
-from corrlib.laws.base import Law, Pieces, Segment, Tilt
-from corrlib.laws.cases import Binary, Gaussian, Laplace, Uniform, named_law
-from corrlib.laws.measured import Discrete, Empirical, FewSamplesWarning
-from corrlib.laws.mixtures import Mixture
-from corrlib.nonlinear import limited_correlator, optimal_detector
-from corrlib.quantized import QuantizedDesign, alternating_iteration, quantized_correlator
-from corrlib.signals import Signal, four_ask, uniform_signal
-from corrlib.waveforms import Envelope, JointDesign, cgf_envelope, joint_design, stationary_levels
+from corrlib._numerics.roots import *
+from corrlib.beyond.comparisons import *
+from corrlib.beyond.likelihood_ratio import *
+from corrlib.beyond.probabilities import *
+from corrlib.beyond.simulation import *
+from corrlib.beyond.unknown_phase import *
+from corrlib.channel import *
+from corrlib.correlators import *
+from corrlib.detector import *
+from corrlib.error_exponents import *
+from corrlib.interference import *
+from corrlib.laws.base import *
+from corrlib.laws.cases import *
+from corrlib.laws.measured import *
+from corrlib.laws.mixtures import *
+from corrlib.nonlinear import *
+from corrlib.quantized import *
+from corrlib.signals import *
+from corrlib.waveforms import *
 
 __version__ = "0.4.0"
 
-__all__ = [
-    "Binary",
-    "Channel",
-    "ConvergenceError",
-    "Design",
-    "Detections",
-    "Detector",
-    "Discrete",
-    "Echoes",
-    "Empirical",
-    "Envelope",
-    "ErrorProbabilities",
-    "Exponents",
-    "FewSamplesWarning",
-    "Filtered",
-    "Gaussian",
-    "JointDesign",
-    "Laplace",
-    "Law",
-    "Mixture",
-    "Multiplicative",
-    "NoncoherentDesign",
-    "NoncoherentDetector",
-    "Pieces",
-    "Pulses",
-    "QuantizedDesign",
-    "ReadingWarning",
-    "Receiver",
-    "ReceiverWarning",
-    "Rung",
-    "Segment",
-    "ShotNoise",
-    "Signal",
-    "Simulation",
-    "Sources",
-    "Tilt",
-    "Tradeoff",
-    "Uniform",
-    "alternating_iteration",
-    "cgf_envelope",
-    "error_probabilities",
-    "exponents",
-    "four_ask",
-    "g",
-    "g_inverse",
-    "joint_design",
-    "ladder",
-    "learn_receiver",
-    "limited_correlator",
-    "load_receiver",
-    "lrt_exponent",
-    "matched_correlator",
-    "named_law",
-    "noncoherent_correlator",
-    "optimal_correlator",
-    "optimal_detector",
-    "quantized_correlator",
-    "read_pulses",
-    "read_recording",
-    "read_samples",
-    "sign_correlator",
-    "simulate",
-    "stationary_levels",
-    "threshold_for",
-    "tradeoff_curve",
-    "uniform_signal",
-]
-
 if TYPE_CHECKING:
-    from corrlib.files import ReadingWarning, read_pulses, read_recording, read_samples
-    from corrlib.receiver import (
-        Detections,
-        Receiver,
-        ReceiverWarning,
-        learn_receiver,
-        load_receiver,
-    )
+    from corrlib.files import ReadingWarning as ReadingWarning
+    from corrlib.files import read_pulses as read_pulses
+    from corrlib.files import read_recording as read_recording
+    from corrlib.files import read_samples as read_samples
+    from corrlib.receiver import Detections as Detections
+    from corrlib.receiver import Receiver as Receiver
+    from corrlib.receiver import ReceiverWarning as ReceiverWarning
+    from corrlib.receiver import learn_receiver as learn_receiver
+    from corrlib.receiver import load_receiver as load_receiver
 else:
+    _READERS = ["ReadingWarning", "read_pulses", "read_recording", "read_samples"]
+    _RECEIVER = ["Detections", "Receiver", "ReceiverWarning", "learn_receiver", "load_receiver"]
+    _LOADED = [k for k, v in vars().items() if getattr(v, "__module__", "").startswith("corrlib.")]
+    __all__ = sorted(_LOADED + _READERS + _RECEIVER)
 
     def __getattr__(name: str) -> object:
         """Load the readers and the receiver on first use."""
@@ -124,8 +54,7 @@ else:
             return import_module(f"corrlib.{name}")
         if name not in __all__:
             raise AttributeError(f"module 'corrlib' has no attribute {name!r}")
-        home = "files" if name.lower().startswith("read") else "receiver"
-        return getattr(import_module(f"corrlib.{home}"), name)
+        return getattr(__getattr__("files" if name in _READERS else "receiver"), name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

@@ -1,7 +1,6 @@
 """Turn what callers pass into clean floats and arrays, or say what is wrong with it."""
 
 import math
-import operator
 from typing import Any, SupportsIndex
 
 import numpy as np
@@ -47,9 +46,7 @@ def real_array(values: ArrayLike, name: str, *, real: bool = True, copy: bool = 
 def vector(values: ArrayLike, name: str, *, real: bool = True) -> Floats:
     array = real_array(values, name, real=real)
     if array.ndim != 1:
-        raise ValueError(
-            f"{name} must be a one-dimensional list or array, but has shape {array.shape}."
-        )
+        raise ValueError(f"{name} must be one-dimensional, but has shape {array.shape}.")
     if array.size == 0:
         raise ValueError(f"{name} is empty; give at least one value.")
     return array
@@ -59,16 +56,10 @@ def table(values: ArrayLike, name: str, *, real: bool = True) -> Floats:
     if isinstance(values, list | tuple):
         lengths = [np.size(row) for row in values]
         for index, length in enumerate(lengths):
-            if length != lengths[0]:
-                raise ValueError(
-                    f"{name} is ragged: row {index} has length {length} but row 0 has length "
-                    f"{lengths[0]}; cut or pad the rows to one length."
-                )
+            same_length(f"{name} is ragged: row {index}", length, "row 0", lengths[0])
     array = real_array(values, name, real=real)
     if array.ndim != 2 or array.size == 0:
-        raise ValueError(
-            f"{name} must be a table of rows and columns, but has shape {array.shape}."
-        )
+        raise ValueError(f"{name} must have rows and columns, but has shape {array.shape}.")
     return array
 
 
@@ -100,16 +91,26 @@ def count(value: SupportsIndex | float, name: str, least: int = 1) -> int:
     whole = int(value) if isinstance(value, float) and value.is_integer() else value
     if isinstance(whole, bool) or not isinstance(whole, int | np.integer) or whole < least:
         raise ValueError(f"{name} must be a whole number, {least} or more, but is {value!r}.")
-    return operator.index(whole)
+    return int(whole)
 
 
-def distribution(values: ArrayLike, name: str, *, size: int, of: str) -> Floats:
+def same_length(name: str, length: int, other: str, wanted: int) -> None:
+    if length != wanted:
+        raise ValueError(f"{name} has length {length} but {other} has length {wanted}.")
+
+
+def exactly_one(**forms: Any) -> tuple[str, Any]:
+    """The name and value of the only one that is not None."""
+    given = [(name, value) for name, value in forms.items() if value is not None]
+    if len(given) != 1:
+        raise ValueError(f"give exactly one of {'= and '.join(forms)}=.")
+    return given[0]
+
+
+def distribution(values: ArrayLike, name: str, of: str, size: int) -> Floats:
     """Probabilities for `size` outcomes, rescaled to remove rounding from their sum."""
     array = vector(values, name)
-    if array.size != size:
-        raise ValueError(
-            f"{name} has length {array.size} but {of} has length {size}; give one for each."
-        )
+    same_length(name, array.size, of, size)
     if (array < 0).any():
         raise ValueError(f"{name} must each be 0 or more, but one is {array.min():g}.")
     total = math.fsum(array)

@@ -45,7 +45,6 @@ def best_member(
     `best_at(κ)` is the member with the largest objective at κ, and `strongest` the one with the
     most power. No member has a level outside `extremes`.
     """
-    law = channel.law
     noise = channel.noise_variance
     if theta == 0:
         return best_at(noise)
@@ -54,11 +53,11 @@ def best_member(
     def exponent(signal: Signal) -> float:
         key = signal.levels.tobytes() + signal.probabilities.tobytes()
         if key not in known:
-            known[key] = float(solve_optimal(signal, channel, np.array([theta])).md[0])
+            known[key] = solve_optimal(signal, channel, theta).md
         return known[key]
 
     power = signal_of(strongest).power
-    lower_bound = exponent(signal_of(strongest)) if math.sqrt(power) > theta else 0.0
+    lower_bound = exponent(signal_of(strongest))
     if lower_bound == 0:
         return strongest
     incumbent = strongest
@@ -71,9 +70,9 @@ def best_member(
         if found > lower_bound:
             lower_bound = found
             incumbent = member
-        v, value, _ = conjugate(law, np.concatenate([extremes, signal.levels]), noise + tau)
+        v, value, _ = conjugate(channel.law, np.append(extremes, signal.levels), noise + tau)
         # K″ is at most E{Z² exp(−vZ)}, which is convex in v and so largest at an extreme.
-        tilt = law.tilt(-v)
+        tilt = channel.law.tilt(-v)
         with np.errstate(over="ignore"):
             curvature = np.exp(tilt.cgf(-v)) * (tilt.variance + tilt.mean**2)
         objective = float(value[extremes.size :] @ signal.probabilities)

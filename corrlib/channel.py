@@ -11,21 +11,13 @@ from scipy.linalg import lapack
 
 from corrlib._arguments import Floats, positive, vector
 from corrlib._numerics.banded import BandPlusLowRank, require_affordable
-from corrlib.interference import (
-    Expansion,
-    Filtered,
-    Identity,
-    MixedSources,
-    Part,
-    Pulses,
-    Sources,
-    Structured,
-    VectorLaw,
-)
+from corrlib.interference import Expansion, Filtered, Part, Pulses, Sources, Structured, VectorLaw
 from corrlib.laws.base import Law
 from corrlib.laws.cases import Gaussian
 from corrlib.laws.distributions import LawLike, as_law
 from corrlib.signals import Signal
+
+__all__ = ["Channel"]
 
 # The noise's covariance ---------------------------------------------------------------------------
 
@@ -77,12 +69,6 @@ def checked_correlation(values: ArrayLike) -> tuple[float, ...]:
         raise ValueError(
             f"noise_correlation must start with 1, its value at lag 0, but starts with "
             f"{lags[0]:g}; divide an autocovariance by its first value."
-        )
-    worst = int(np.abs(lags).argmax())
-    if worst > 0 and abs(lags[worst]) > 1 + 1e-9:
-        raise ValueError(
-            f"noise_correlation is {lags[worst]:g} at lag {worst}, but no noise has a correlation "
-            "beyond ±1."
         )
     _require_possible(lags[:_CHECKED_AT_ONCE], min(lags.size, _CHECKED_AT_ONCE))
     return (1.0, *lags[1:].tolist())
@@ -194,20 +180,31 @@ class Channel:
         return self.noise_correlation is not None and any(self.noise_correlation[1:])
 
     @property
+    def extras(self) -> list[str]:
+        """The names of all that it has beyond the paper's channel.
+
+        :meta private:
+        """
+        kinds = self.interference, self.clutter
+        names = [type(kind).__name__ for kind in kinds if isinstance(kind, Structured)]
+        has = {"coloured noise": self.coloured, "clutter": self.clutter is not None}
+        return [name for name in has if has[name]] + names
+
+    @property
     def memory(self) -> str | None:
         """What makes the order of the samples matter, if anything does."""
-        kinds = (kind for kind in (self.interference, self.clutter) if isinstance(kind, Structured))
-        return "coloured noise" if self.coloured else next((type(k).__name__ for k in kinds), None)
+        return next((name for name in self.extras if name != "clutter"), None)
 
     @property
     def memoryless(self) -> bool:
         """Whether this is the paper's channel, with independent samples and no clutter."""
-        return self.clutter is None and not self.memory
+        return not self.extras
 
     @property
     def law(self) -> Law:
         """The interference's distribution. Any channel but the paper's raises ``ValueError``."""
-        return require_memoryless(self, "this")
+        require_channel(self, "this")
+        return (self.laws(present=True) or [Gaussian(_FAINT * self.noise_variance)])[0]
 
     def laws(self, *, present: bool) -> list[Law]:
         """What each of independent samples holds beside the noise, under one hypothesis.
@@ -225,33 +222,17 @@ class Channel:
         return Noise(self.noise_variance, self.noise_correlation or (1.0,), n, counts)
 
 
-def require_channel(channel: object) -> None:
+def require_channel(channel: Channel, what: str = "", *extras: str) -> None:
+    """If `what` is named, it takes only the paper's channel, perhaps with these `extras`."""
     if not isinstance(channel, Channel):
         raise TypeError(f"channel must be like Channel(Binary(7)), but is {channel!r:.60}.")
-
-
-def require_independent(channel: Channel, what: str) -> None:
-    require_channel(channel)
-    if channel.memory:
+    if what and (refused := [name for name in channel.extras if name not in extras]):
+        perhaps = f", perhaps with {' or '.join(extras)}" if extras else ""
         raise ValueError(
-            f"{what} needs the paper's channel, perhaps with clutter of one law, so that the "
-            f"samples are independent, but this channel has {channel.memory}. The optimal, matched "
-            "and sign correlators work on it."
+            f"{what} needs the paper's channel, of white noise and independent interference of one "
+            f"law{perhaps}, but this one has {' and '.join(refused)}. The optimal, matched and "
+            "sign correlators take any channel, and limited_correlator takes clutter."
         )
-
-
-def require_memoryless(channel: Channel, what: str) -> Law:
-    """The interference's law, if the channel is the paper's."""
-    require_channel(channel)
-    if channel.memoryless:
-        return (channel.laws(present=True) or [Gaussian(_FAINT * channel.noise_variance)])[0]
-    others = "" if channel.memory else ", and so do limited_correlator and lrt_exponent"
-    causes = [channel.memory, None if channel.clutter is None else "clutter"]
-    raise ValueError(
-        f"{what} needs the paper's channel, with white noise, no clutter and independent "
-        f"interference of one law, but this channel has {' and '.join(filter(None, causes))}. "
-        f"The optimal, matched and sign correlators work on it{others}."
-    )
 
 
 # A channel over the samples of one signal ---------------------------------------------------------
@@ -331,5 +312,5 @@ class Hypotheses:
 
     def _components(self, kind: Law | Structured | None) -> tuple[VectorLaw, ...]:
         if isinstance(kind, Law):
-            return (MixedSources(kind, Identity(), len(self.signal), self._counts),)
+            return (VectorLaw.of_samples(kind, len(self.signal), self._counts),)
         return () if kind is None else (kind.on(self.signal.levels),)

@@ -7,29 +7,35 @@ of equation (19). `optimal_correlator` finds the λ and ρ of that curve, in two
 2. `optimum` tunes the one scalar τ = ρ/λ² that is left.
 
 The solvers write v = λw, and K(v) = C(−v) for the CGF seen from the lower tail, where misses
-happen. Channels that are not the paper's go to the solvers in `corrlib.beyond`.
+happen. Independent clutter needs the same two steps, and a channel with memory goes to
+`beyond.whole_vector`.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from corrlib._arguments import Floats, Indices, non_negative, positive, real_array
-from corrlib._numerics.roots import EPS, positive_roots
-from corrlib._numerics.summaries import Table
-from corrlib._statistics.sums import Correlation
-from corrlib.beyond.moment_matching import Linear
+from corrlib._numerics.roots import EPS, positive_roots, solve_log_odds
+from corrlib._numerics.summaries import Table, at_each
 from corrlib.beyond.probabilities import FalseAlarms
 from corrlib.beyond.whole_vector import best_weights
-from corrlib.channel import Channel, Hypotheses, require_memoryless
+from corrlib.channel import Channel, Hypotheses, require_channel
 from corrlib.detector import Design, Detector, Target, adopt_weights
-from corrlib.error_exponents import alarm_statistic, miss_exponent, supported_exponent
+from corrlib.error_exponents import (
+    alarm_statistic,
+    miss_exponent,
+    supported_exponent,
+    supported_threshold,
+)
 from corrlib.laws.base import Law
+from corrlib.laws.mixtures import ScaledSum
 from corrlib.signals import Signal, SignalLike, nonzero_signal
+
+__all__ = ["g", "g_inverse", "matched_correlator", "optimal_correlator", "sign_correlator"]
 
 
 def g(w: ArrayLike, channel: Channel, *, lam: float, rho: float = 0.0) -> Floats:
@@ -110,7 +116,7 @@ def g_inverse(s: ArrayLike, channel: Channel, *, lam: float, rho: float = 0.0) -
 
 
 def _kappa(channel: Channel, lam: float, rho: float) -> float:
-    require_memoryless(channel, "Theorem 1's curve g")
+    require_channel(channel, "Theorem 1's curve g")
     # κ = σ² + ρ/λ²
     return channel.noise_variance + non_negative(rho, "rho") / positive(lam, "lam") ** 2
 
@@ -185,7 +191,7 @@ def optimal_correlator(
     signal = nonzero_signal(signal)
     target = Target.checked(signal, channel, theta, fa_exponent, fa_probability, power)
     if channel.memoryless:
-        return design_with(solve_optimal, signal, channel, target)
+        return optimal_design(signal, channel, target)
     return _optimal_beyond_the_paper(Hypotheses(channel, signal), target)
 
 
@@ -265,7 +271,7 @@ def sign_correlator(
     """
     signal = nonzero_signal(signal)
     target = Target.checked(signal, channel, theta, fa_exponent, fa_probability, power)
-    return _design_along(_signs(signal.levels), Hypotheses(channel, signal), target)
+    return _design_along(np.where(signal.levels < 0, -1, 1.0), Hypotheses(channel, signal), target)
 
 
 # Step 1: maximise v·s − K(v) − κv²/2 over v, where κ = σ² + τ -------------------------------------
@@ -279,11 +285,7 @@ class Conjugate(NamedTuple):
 
 
 def conjugate(
-    law: Law,
-    s: Floats,
-    kappa: Floats | float,
-    start: Floats | None = None,
-    last_step: float = 1e-8,
+    law: Law, s: Floats, kappa: Floats | float, start: Floats | None = None, last_step: float = 1e-8
 ) -> Conjugate:
     """Solve K′(v) + κv = s, sample by sample.
 
@@ -358,7 +360,9 @@ def _bracketed_search(law: Law, s: Floats, kappa: Floats, guess: Floats) -> Conj
 # Its optimum has K′(v) + (σ² + τ)v = s at every sample, for the one τ at which τ‖v‖ = θ.
 
 
-_FEW_SAMPLES = 512  # up to here a good start saves less than it costs
+DETECTABLE = 1 - 8 * EPS
+"""Of the mean sum. Above it, only rounding would leave a threshold any exponent."""
+FEW_SAMPLES = 512  # up to here a good start saves less than it costs
 _MANY_SAMPLES = 2**15  # from here a table of the weights beats solving for each
 # A Newton step this small is the last, since it leaves an error of its square.
 _LAST_STEP = 3e-5
@@ -376,27 +380,19 @@ class Optimum(NamedTuple):
 
 
 def optimum(signal: Signal, channel: Channel, thetas: Floats) -> Optimum:
-    """For thresholds below the signal's root mean square."""
-    if len(signal) > _FEW_SAMPLES and thetas.size:
-        rows = [_long_signal(signal, channel, theta) for theta in thetas.tolist()]
-        return rows[0] if len(rows) == 1 else Optimum(*map(np.concatenate, zip(*rows, strict=True)))
+    """For a short signal, at thresholds below its root mean square."""
     # These starts are exact for Gaussian interference.
     total = channel.noise_variance + channel.law.variance
     tau = total * thetas / (math.sqrt(signal.power) - thetas)
     v = signal.levels / (total + tau[:, None])
-    return _solve_for_tau(signal.levels, signal.probabilities, channel, thetas, tau, v, 1e-8)
+    return _solve_for_tau(signal, channel, thetas, tau, v, 1e-8)
 
 
 def _solve_for_tau(
-    s: Floats,
-    shares: Floats,
-    channel: Channel,
-    theta: Floats,
-    tau: Floats,
-    v: Floats,
-    last_step: float,
+    signal: Signal, channel: Channel, theta: Floats, tau: Floats, v: Floats, last_step: float
 ) -> Optimum:
     """Newton's method on τ, around Newton's method on each v, from the given τ and v."""
+    s, shares = signal.levels, np.ascontiguousarray(signal.probabilities)
     last_tau = tau.copy()
     objective = np.empty_like(tau)
     dv_dtau = np.zeros_like(v)
@@ -429,24 +425,22 @@ def _solve_for_tau(
     return Optimum(v, tau, np.maximum(md, 0), np.sqrt(v**2 @ shares))
 
 
-def _long_signal(signal: Signal, channel: Channel, theta: float) -> Optimum:
+def _long_signal(signal: Signal, channel: Channel, theta: Floats) -> Optimum:
     """Solve on a histogram and read the weights off a table, or else solve from its estimate."""
     s = signal.levels
     many = len(signal) > _MANY_SAMPLES
     span = signal.span
-    points, shares = signal.histogram(2048 if many else 128)
-    tau, levels, grid = _first_tau(points, shares, max(map(abs, span)), channel, theta)
+    coarse = signal.histogram(2048 if many else 128)
+    tau, levels, grid = _first_tau(coarse, max(map(abs, span)), channel, theta[0])
 
-    def solved(s: Floats, shares: Floats) -> Optimum:
-        start = np.interp(s, levels, grid)[None]
-        return _solve_for_tau(
-            s, shares, channel, np.array([theta]), np.array([tau]), start, _LAST_STEP
-        )
+    def solved(signal: Signal) -> Optimum:
+        start = np.interp(signal.levels, levels, grid)[None]
+        return _solve_for_tau(signal, channel, theta, np.array([tau]), start, _LAST_STEP)
 
     if many and span[0] < span[1]:
-        summary = solved(points, shares)
+        summary = solved(coarse)
         tau = float(summary.tau[0])
-        kappa = channel.noise_variance + summary.tau[0]
+        kappa = channel.noise_variance + tau
         table = Table(
             lambda s: conjugate(channel.law, s, kappa, np.interp(s, levels, grid)).v,
             np.linspace(*span, 257),
@@ -457,16 +451,16 @@ def _long_signal(signal: Signal, channel: Channel, theta: float) -> Optimum:
         (v,) = table.in_bulk(s)
         energy = signal.mean_product(v, v)
         correlation = signal.mean_product(v, s)
-        expected = summary.norm[0] ** 2, (summary.v[0] * points) @ shares
+        expected = summary.norm[0] ** 2, coarse.mean_product(summary.v[0], coarse.levels)
         # The histogram's exponent stands only if the samples themselves bear its sums out.
         allowed = _AGREEMENT * summary.md[0] / correlation
         if np.allclose((energy, correlation), expected, rtol=allowed, atol=0):
             return summary._replace(v=v[None], norm=np.sqrt([energy]))
-    return solved(s, np.ascontiguousarray(signal.probabilities))
+    return solved(signal)
 
 
 def _first_tau(
-    points: Floats, shares: Floats, peak: float, channel: Channel, theta: float
+    signal: Signal, peak: float, channel: Channel, theta: float
 ) -> tuple[float, Floats, Floats]:
     """A first τ, and levels s with their v at that τ.
 
@@ -474,7 +468,7 @@ def _first_tau(
     """
     law = channel.law
     noise = channel.noise_variance
-    margin = max(math.sqrt(points**2 @ shares) - theta, 1e-15 * theta)
+    margin = max(math.sqrt(signal.power) - theta, 1e-15 * theta)
     least = noise * theta / margin
     spread = math.sqrt(law.variance)
     grid = np.sinh(_GRID * math.asinh(spread * peak / (noise + least))) / spread
@@ -485,8 +479,8 @@ def _first_tau(
 
     def residual(log_tau: float) -> float:
         tau = math.exp(log_tau)
-        v = np.interp(points, without_tau + tau * grid, grid)
-        return math.log(tau * math.sqrt(v * v @ shares) / theta)
+        v = np.interp(signal.levels, without_tau + tau * grid, grid)
+        return math.log(tau * math.sqrt(signal.mean_product(v, v)) / theta)
 
     tau = least
     if theta > 0:
@@ -496,18 +490,64 @@ def _first_tau(
     return tau, without_tau + tau * grid, grid
 
 
+# The same two steps in independent clutter --------------------------------------------------------
+#
+# Let Λ be the CGF of the clutter, and let false alarms have the tilt τv. With τ held, a sample of
+# height s is worth the maximum over v of
+#
+#     vs − C(−v) − Λ(−v) − Λ(τv)/τ − σ²(1 + τ)v²/2,
+#
+# which is step 1 for a law that depends on τ. The exponent is the mean worth less F/τ.
+
+
+def law_in_clutter(channel: Channel, tau: float) -> Law:
+    terms = [(1.0, law, 1.0) for law in channel.laws(present=True)]
+    return ScaledSum(terms + [(1 / tau, law, -tau) for law in channel.laws(present=False)])
+
+
+def _weights_in_clutter(signal: Signal, channel: Channel, fa_exponent: float) -> Floats:
+    """The exponent is flat in τ at its optimum, so a histogram of the signal finds it."""
+    noise = channel.noise_variance
+    (clutter,) = channel.laws(present=False)
+    summary = signal.summary(256)
+    s, shares = summary.levels, summary.probabilities
+    v = s / (2 * noise + sum(law.variance for law in channel.laws(present=True)))
+
+    def solved(levels: Floats, tau: float) -> Conjugate:
+        start = np.interp(levels, s, v)
+        return conjugate(law_in_clutter(channel, tau), levels, noise * (1 + tau), start)
+
+    def fa_exponent_at(log_tau: float) -> tuple[float, float]:
+        tau = math.exp(log_tau)
+        v[:], _, dv_ds = solved(s, tau)
+        u = tau * v
+        alarm = clutter.tilt(u)
+        variance = noise + alarm.variance
+        # False alarms and misses have one mean. But beside a pole, or at one that acts as a wall,
+        # only the other's mean can be trusted.
+        at_wall = np.abs(u) >= clutter.reach.towards(u) * (1 - 1e-14)
+        miss_share = np.where(at_wall, 1, tau * variance * dv_ds)
+        miss_mean = s - noise * v + sum(law.tilt(-v).mean for law in channel.laws(present=True))
+        mean = miss_share * miss_mean + (1 - miss_share) * (noise * u + alarm.mean)
+        # F = E{u · mean − σ²u²/2 − Λ(u)}
+        reached = shares @ (u * (mean - noise * u / 2) - alarm.cgf(u))
+        return reached, shares @ (u**2 * variance * (1 - miss_share))
+
+    tau = math.exp(solve_log_odds(fa_exponent_at, fa_exponent, -0.5))
+    return at_each(lambda levels: solved(levels, tau).v, signal.levels, 256, np.abs(v).mean())
+
+
 # From weights to a design -------------------------------------------------------------------------
 
 
-class Solutions(NamedTuple):
-    """Correlators of power 1, one to a row, for several thresholds."""
+class Solution(NamedTuple):
+    """The best correlator of power 1 in the paper's channel."""
 
     weights: Floats
-    md: Floats
-    lam: Floats
+    md: float
+    lam: float
 
 
-Solver = Callable[[Signal, Channel, Floats], Solutions]
 _ROUNDS = 3
 _LONG = 2**15  # by this length the bound ranks weights as the exact probability does
 
@@ -519,7 +559,7 @@ def _optimal_beyond_the_paper(hypotheses: Hypotheses, target: Target) -> Design:
 
     def designed_at(exponent: float) -> Design:
         if not channel.memory:
-            return _design_along(Linear(channel).weights(signal, exponent), hypotheses, target)
+            return _design_along(_weights_in_clutter(signal, channel, exponent), hypotheses, target)
         v = best_weights(hypotheses, math.sqrt(2 * len(signal) * exponent))
         return _design_along(v, hypotheses, target, lam=1.0)
 
@@ -548,10 +588,7 @@ def calibrated_design(
         detector.theta = target.theta
     elif gaussian or target.log_fa is None:
         alarms = alarm_statistic(detector, hypotheses)
-        threshold, c = alarms.threshold(n * fa_exponent)
-        if (held := alarms.supported(c)) < c:
-            threshold = (n * fa_exponent + alarms.cgf(held)) / held
-        detector.theta = threshold / n
+        detector.theta = supported_threshold(alarms, n * fa_exponent) / n
     else:
         false_alarms = FalseAlarms(detector, channel)
         detector.theta = false_alarms.theta_for(target.log_fa)
@@ -560,14 +597,14 @@ def calibrated_design(
     return Design(detector, hypotheses.signal, fa_exponent, md_exponent, lam)
 
 
-def design_with(solver: Solver, signal: Signal, channel: Channel, target: Target) -> Design:
-    """Run a solver of the paper's channel, and scale its weights to the power that is wanted."""
-    (weights,), (md,), (lam,) = solver(signal, channel, np.array([target.unit_theta]))
+def optimal_design(signal: Signal, channel: Channel, target: Target) -> Design:
+    """In the paper's channel, with the weights scaled to the power that is wanted."""
+    weights, md, lam = solve_optimal(signal, channel, target.unit_theta)
     if channel.law.restricted:
         channel.law.check_tilts(-lam * weights, signal.probabilities * weights**2)
     amplitude = math.sqrt(target.power)
     detector = adopt_weights(weights if amplitude == 1 else amplitude * weights, target.theta)
-    return Design(detector, signal, target.fa_exponent, float(md), float(lam) / amplitude)
+    return Design(detector, signal, target.fa_exponent, md, lam / amplitude)
 
 
 def _design_along(
@@ -578,43 +615,12 @@ def _design_along(
     return calibrated_design(adopt_weights(v / size, 0.0), hypotheses, target, lam and lam * size)
 
 
-def solve_matched(signal: Signal, channel: Channel, thetas: Floats) -> Solutions:
-    return _solve_fixed(signal.levels / math.sqrt(signal.power), signal, channel, thetas)
-
-
-def solve_sign(signal: Signal, channel: Channel, thetas: Floats) -> Solutions:
-    return _solve_fixed(_signs(signal.levels), signal, channel, thetas)
-
-
-def solve_optimal(signal: Signal, channel: Channel, thetas: Floats) -> Solutions:
+def solve_optimal(signal: Signal, channel: Channel, theta: float) -> Solution:
     norm = math.sqrt(signal.power)
-    detectable = _is_detectable(thetas, norm)
-    v, _, md, lam = optimum(signal, channel, thetas[detectable])
-    v /= lam[:, None]
-    if detectable.all():
-        return Solutions(v, md, lam)
-    result = Solutions(np.tile(signal.levels / norm, (thetas.size, 1)), *np.zeros((2, thetas.size)))
-    for whole, part in zip(result, (v, md, lam), strict=True):
-        whole[detectable] = part
-    return result
-
-
-def _solve_fixed(weights: Floats, signal: Signal, channel: Channel, thetas: Floats) -> Solutions:
-    rows = np.broadcast_to(weights, (thetas.size, weights.size))
-    n = len(signal)
-    correlation = signal.mean_product(weights, signal.levels)
-    detectable = _is_detectable(thetas, correlation)
-    found = np.zeros((2, thetas.size))
-    misses = Correlation.of(Hypotheses(channel, signal).present, -weights)
-    found[:, detectable] = misses.exponents(n * (correlation - thetas[detectable]))
-    md, lam = found
-    return Solutions(rows, md / n, lam)
-
-
-def _signs(s: Floats) -> Floats:
-    return np.where(s < 0, -1.0, 1.0)
-
-
-def _is_detectable(thetas: Floats, correlation: float) -> NDArray[np.bool_]:
-    """With a margin, or rounding would leave a trace of exponent at the very end."""
-    return thetas < correlation * (1 - 8 * EPS)
+    if not theta < norm * DETECTABLE:
+        # The optimum's limit is the matched filter. With no signal, any weights will do.
+        return Solution(signal.levels / norm if norm else np.ones(len(signal)), 0.0, 0.0)
+    solve = optimum if len(signal) <= FEW_SAMPLES else _long_signal
+    (v,), _, (md,), (lam,) = solve(signal, channel, np.array([theta]))
+    v /= lam
+    return Solution(v, float(md), float(lam))

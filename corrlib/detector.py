@@ -9,10 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri
 
-from corrlib._arguments import Floats, non_negative, number, positive, real_array, vector
+from corrlib import _arguments as check
+from corrlib._arguments import Floats
 from corrlib._numerics.summaries import TABLE_BLOCK
-from corrlib.channel import Channel, require_channel, require_independent, require_memoryless
+from corrlib.channel import Channel, require_channel
 from corrlib.signals import Signal
+
+__all__ = ["Design", "Detector"]
 
 Term = Literal["energy", "absolute"]
 
@@ -53,7 +56,7 @@ class ThresholdTest(ABC):
         >>> Detector([1, -1], theta=0.5).statistic([[3, 1], [1, 3]]).tolist()
         [2.0, -2.0]
         """
-        samples = y if isinstance(y, np.ndarray) else real_array(y, "y", real=False)
+        samples = y if isinstance(y, np.ndarray) else check.real_array(y, "y", real=False)
         if samples.shape[-1:] != self.weights.shape:
             raise ValueError(
                 f"y has shape {samples.shape}, but its last axis must have length "
@@ -138,11 +141,11 @@ class Detector(ThresholdTest):
         *,
         limit: float | None = None,
     ) -> None:
-        self.weights: Floats = vector(weights, "weights")
-        self.limit = None if limit is None else positive(limit, "limit")
+        self.weights: Floats = check.vector(weights, "weights")
+        self.limit = None if limit is None else check.positive(limit, "limit")
         # Clipping skewed clutter can leave a negative mean.
-        self.theta = (number if self.limit else non_negative)(theta, "theta")
-        self.alpha = non_negative(alpha, "alpha")
+        self.theta = (check.number if self.limit else check.non_negative)(theta, "theta")
+        self.alpha = check.non_negative(alpha, "alpha")
         self.term = require_term(term)
         if self.alpha == 0 and not self.weights.any():
             raise ValueError("weights are all zero and alpha is 0; make one of them non-zero.")
@@ -185,13 +188,13 @@ class Detector(ThresholdTest):
         return Detector(self.weights, theta, self.alpha, self.term, limit=self.limit)
 
     def _statistic(self, y: NDArray[Any], name: str) -> Floats:
-        return weighted_sum(real_array(y, name), self.weights, self)
+        return weighted_sum(check.real_array(y, name), self.weights, self)
 
 
 def adopt_weights(weights: Floats, theta: float) -> Detector:
     """Takes over a solver's array. A copy of a long one would cost a tenth of the design."""
     detector = Detector([1], theta)
-    detector.weights = real_array(weights, "weights", copy=False)
+    detector.weights = check.real_array(weights, "weights", copy=False)
     return detector
 
 
@@ -217,34 +220,21 @@ def require_term(term: Term) -> Term:
     return term
 
 
-def require_one_weight_each(weights: NDArray[Any], length: int, name: str = "signal") -> None:
-    if weights.size != length:
-        raise ValueError(
-            f"the detector's weights have length {weights.size} but {name} has length "
-            f"{length}; give one weight for each sample or level."
-        )
-
-
 def require_supported(detector: ThresholdTest, channel: Channel) -> Detector:
     require_channel(channel)
     if not isinstance(detector, Detector):
-        raise TypeError(
-            f"detector must be a Detector, such as a design's .detector, but is {detector!r:.60}."
-        )
+        raise TypeError(f"detector must be like a design's .detector, but is {detector!r:.60}.")
     if detector.limit:
-        require_independent(channel, "a detector with a limiter")
+        require_channel(channel, "a detector with a limiter", "clutter")
     if detector.alpha:
-        require_memoryless(channel, f"a detector with an {detector.term} term")
+        require_channel(channel, f"a detector with an {detector.term} term")
     return detector
 
 
 def checked_waveform(detector: Detector, waveform: ArrayLike) -> Floats:
-    samples = vector(waveform, "waveform")
-    require_one_weight_each(detector.weights, samples.size)
+    samples = check.vector(waveform, "waveform")
+    check.same_length("weights", detector.weights.size, "the waveform", samples.size)
     return samples
-
-
-ONE_TARGET = "give exactly one of theta= and fa_exponent=, or fa_probability= in their place."
 
 
 @dataclass(frozen=True, eq=False)
@@ -312,21 +302,20 @@ class Target:
         power: float = 1.0,
     ) -> Self:
         require_channel(channel)
-        power = positive(power, "power")
+        power = check.positive(power, "power")
         scale = 2 * channel.noise_variance * power  # equation (13)
-        if sum(form is not None for form in (theta, fa_exponent, fa_probability)) != 1:
-            raise ValueError(ONE_TARGET)
+        check.exactly_one(theta=theta, fa_exponent=fa_exponent, fa_probability=fa_probability)
         if theta is not None:
             if channel.coloured or channel.clutter is not None:
                 raise ValueError(
                     "in coloured noise or clutter theta does not fix the false alarms, which "
                     "depend on the weights' shape too; give fa_probability= or fa_exponent=."
                 )
-            theta = non_negative(theta, "theta")
+            theta = check.non_negative(theta, "theta")
             return cls(theta, theta**2 / scale, power)
         log_fa = None
         if fa_probability is not None:
-            probability = number(fa_probability, "fa_probability")
+            probability = check.number(fa_probability, "fa_probability")
             if not 0 < probability <= 0.5:
                 raise ValueError(
                     f"fa_probability must lie above 0 and at most at 0.5, but is {probability:g}."
@@ -338,7 +327,7 @@ class Target:
             fa_exponent = float(ndtri(probability)) ** 2 / (2 * length)
             log_fa = math.log(probability)
         assert fa_exponent is not None
-        fa_exponent = non_negative(fa_exponent, "fa_exponent")
+        fa_exponent = check.non_negative(fa_exponent, "fa_exponent")
         return cls(math.sqrt(scale * fa_exponent), fa_exponent, power, log_fa)
 
     @classmethod
@@ -346,8 +335,7 @@ class Target:
         cls, signal: Signal, channel: Channel, exponent: float | None, probability: float | None
     ) -> Self:
         """For a designer whose threshold is a result."""
-        if (exponent is None) == (probability is None):
-            raise ValueError("give exactly one of fa_exponent= and fa_probability=.")
+        check.exactly_one(fa_exponent=exponent, fa_probability=probability)
         return cls.checked(signal, channel, fa_exponent=exponent, fa_probability=probability)
 
     @property

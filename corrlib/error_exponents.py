@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corrlib._arguments import same_length
 from corrlib._numerics.roots import EPS
-from corrlib._statistics.density import Clipped, LimitedSum, density_of, pieces_of
+from corrlib._statistics.density import LimitedSum, density_of, pieces_of
 from corrlib._statistics.sums import Correlation, PiecewiseSum, Statistic
 from corrlib.channel import Channel, Hypotheses
-from corrlib.detector import Detector, ThresholdTest, require_one_weight_each, require_supported
+from corrlib.detector import Detector, ThresholdTest, require_supported
 from corrlib.signals import SignalLike, as_signal, nonzero_signal
+
+__all__ = ["Exponents", "exponents"]
 
 
 class Exponents(NamedTuple):
@@ -79,7 +82,7 @@ def exponents(detector: ThresholdTest, signal: SignalLike, channel: Channel) -> 
         return Exponents(*detector.exponents(signal, channel))
     detector = require_supported(detector, channel)
     signal = as_signal(signal)
-    require_one_weight_each(detector.weights, len(signal))
+    same_length("weights", detector.weights.size, "the signal", len(signal))
     hypotheses = Hypotheses(channel, signal if detector.alpha else nonzero_signal(signal))
     fa, _ = supported_exponent(alarm_statistic(detector, hypotheses), len(signal) * detector.theta)
     return Exponents(fa / len(signal), miss_exponent(detector, hypotheses)[0])
@@ -124,11 +127,18 @@ def supported_exponent(
     return (max(held * x - statistic.cgf(held), 0.0), held) if held < c else (exponent, c)
 
 
+def supported_threshold(statistic: Correlation | Statistic, exponent: float) -> float:
+    """Likewise the x that is exceeded with this Chernoff exponent."""
+    x, c = statistic.threshold(exponent)
+    held = statistic.supported(c)
+    return (exponent + statistic.cgf(held)) / held if held < c else x
+
+
 def _nonlinear_sum(detector: Detector, hypotheses: Hypotheses, *, present: bool) -> Statistic:
     levels = hypotheses.signal.levels
     samples = detector.weights, levels if present else np.zeros_like(levels), hypotheses.counts
     if detector.limit:
         density = density_of(hypotheses.channel, present=present)
-        return LimitedSum(*samples, Clipped(density, detector.limit)).merged()
+        return LimitedSum(*samples, density, detector.limit).merged()
     (pieces,) = pieces_of(hypotheses.channel, present=present)
     return PiecewiseSum(*samples, pieces, detector.term, alpha=detector.alpha).merged()

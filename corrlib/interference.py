@@ -14,13 +14,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from corrlib._arguments import Complexes, Floats, distribution, real_array, table, vector
+from corrlib._arguments import Floats, distribution, real_array, same_length, table, vector
 from corrlib._numerics.banded import BandPlusLowRank, require_affordable
 from corrlib._numerics.summaries import in_blocks
 from corrlib.laws.base import Law
 from corrlib.laws.distributions import LawLike, as_law
 from corrlib.laws.measured import Discrete
-from corrlib.laws.mixtures import Barrier, CompoundPoisson, OnePerPulse
+from corrlib.laws.mixtures import Barrier, CompoundPoisson, OnePerPulse, ScaledSum
+
+__all__ = ["Echoes", "Filtered", "Multiplicative", "Pulses", "ShotNoise", "Sources"]
 
 _MOST_PRODUCTS = 10**10  # samples × taps², for each of Newton's ten or more steps: some seconds
 
@@ -49,6 +51,11 @@ class VectorLaw(ABC):
     sources: int
     """How many independent random choices make up Z."""
 
+    @staticmethod
+    def of_samples(law: Law, n: int, counts: Floats | None) -> "VectorLaw":
+        """Independent samples, each of which adds up `counts` draws of the law, or else one."""
+        return MixedSources(law, Filter(np.ones(1)), n, counts)
+
     @abstractmethod
     def cgf(self, v: Floats) -> Expansion: ...
 
@@ -63,19 +70,6 @@ class VectorLaw(ABC):
     def with_barrier(self, strength: float) -> "VectorLaw":
         """With a logarithmic barrier added at each pole, whose strengths sum to `strength`."""
         return self
-
-
-@dataclass(frozen=True, eq=False)
-class Identity:
-    """The mixing matrix A of independent samples."""
-
-    def to_samples(self, u: Floats) -> Floats:
-        return u
-
-    to_sources = to_samples
-
-    def covariance(self, variances: Floats) -> BandPlusLowRank:
-        return BandPlusLowRank(variances[None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,10 +110,8 @@ class Filter:
         scaled = variances * self.scales**2
         n = scaled.size - taps.size + 1
         require_affordable(n, taps.size, "taps", widest=math.isqrt(_MOST_PRODUCTS // n))
-        diagonals = [
-            np.convolve(scaled[lag:], taps[lag:] * taps[: taps.size - lag], "valid")
-            for lag in range(min(taps.size, n))
-        ]
+        products = (taps[lag:] * taps[: taps.size - lag] for lag in range(min(taps.size, n)))
+        diagonals = [np.convolve(scaled[lag:], row, "valid") for lag, row in enumerate(products)]
         return BandPlusLowRank(np.array(diagonals))
 
 
@@ -128,11 +120,10 @@ class MixedSources(VectorLaw):
     """Z = AU for independent draws U of one law, so K(v) is the sum of C(−Aᵀv)."""
 
     law: Law
-    mixing: Identity | Matrix | Filter
+    mixing: Matrix | Filter
     sources: int
     counts: Floats | None = None
     """How many draws each source adds up, if not one."""
-    barrier: float = 0.0
 
     def cgf(self, v: Floats) -> Expansion:
         u = -self.mixing.to_sources(v)
@@ -157,29 +148,20 @@ class MixedSources(VectorLaw):
         counts = np.ones(self.sources)
         if self.counts is not None:
             a, counts = a[self.counts > 0], self.counts[self.counts > 0]
-        parts = [Part(self.law, a, counts)]
-        if self.barrier:
-            parts.append(Part(Barrier(self.law.reach), a, counts * (self.barrier / self.sources)))
-        return parts if a.any() else []
+        return [Part(self.law, a, counts)] if a.any() else []
 
     def _of_sources(self, u: Floats) -> tuple[Floats, Floats, Floats]:
         """C and its two derivatives."""
         if self.law.reach.finite:
             u = np.clip(u, *self.law.reach)
         tilt = self.law.tilt(u)
-        value = tilt.cgf(u)
-        mean = tilt.mean
-        variance = tilt.variance
-        if self.barrier:
-            share = self.barrier / self.sources
-            barrier = Barrier(self.law.reach).tilt(u)
-            value = value + share * barrier.cgf(u)
-            mean = mean + share * barrier.mean
-            variance = variance + share * barrier.variance
-        return value, mean, variance
+        return tilt.cgf(u), tilt.mean, tilt.variance
 
     def with_barrier(self, strength: float) -> "MixedSources":
-        return replace(self, barrier=strength) if self.law.reach.finite else self
+        if not self.law.reach.finite:
+            return self
+        barrier = strength / self.sources, Barrier(self.law.reach), 1.0
+        return replace(self, law=ScaledSum([(1.0, self.law, 1.0), barrier]))
 
     def longest_step(self, v: Floats, direction: Floats) -> float:
         if not self.law.reach.finite:
@@ -289,7 +271,7 @@ class Pulses(Structured):
         self.measured = measured
 
     def on(self, waveform: Floats) -> VectorLaw:
-        require_length(waveform, self.mean.size, "each of the pulses' rows has length")
+        same_length("the waveform", waveform.size, "each of the pulses", self.mean.size)
         return OneOfRows(real_array(self.rows, "each of the pulses", copy=False), self.measured)
 
 
@@ -339,7 +321,7 @@ class Sources(_Mixed):
         self.matrix = table(matrix, "matrix")
 
     def _mixing(self, waveform: Floats) -> Matrix:
-        require_length(waveform, len(self.matrix), "matrix needs one row for each sample, and has")
+        same_length("the waveform", waveform.size, "each column of matrix", len(self.matrix))
         return Matrix(self.matrix)
 
 
@@ -419,11 +401,7 @@ class Echoes(_Mixed):
                 f"delays must be whole numbers of samples, but one is {broken[0]}; round it, or "
                 "put the interpolated echo in a column of Sources."
             )
-        if self.gains.size != self.delays.size:
-            raise ValueError(
-                f"gains has length {self.gains.size} but delays has length {self.delays.size}; "
-                "give one for each."
-            )
+        same_length("gains", self.gains.size, "delays", self.delays.size)
 
     def _mixing(self, waveform: Floats) -> Matrix:
         n = waveform.size
@@ -486,9 +464,7 @@ class ShotNoise(Structured):
 
     def __init__(self, gains: ArrayLike, probabilities: ArrayLike) -> None:
         self.gains = vector(gains, "gains")
-        self.probabilities = distribution(
-            probabilities, "probabilities", size=self.gains.size, of="gains"
-        )
+        self.probabilities = distribution(probabilities, "probabilities", "gains", self.gains.size)
         if self.gains.min() < 0 or not self.probabilities @ self.gains > 0:
             raise ValueError(
                 f"gains must be 0 or more, with a mean above 0, but one is {self.gains.min():g}."
@@ -503,9 +479,4 @@ class ShotNoise(Structured):
         occurs = self.probabilities > 0
         rates = waveform / (self.probabilities @ self.gains)
         law = CompoundPoisson(self.gains[occurs], self.probabilities[occurs])
-        return MixedSources(law, Identity(), rates.size, rates)
-
-
-def require_length(waveform: Complexes, length: int, what: str) -> None:
-    if waveform.size != length:
-        raise ValueError(f"the waveform has length {waveform.size}, but {what} {length}.")
+        return VectorLaw.of_samples(law, rates.size, rates)

@@ -5,25 +5,22 @@ them by solving a `ConcaveProblem`, and `limited_correlator` designs the one tha
 """
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 from scipy.special import erfcx, expit, log_ndtr
 
 from corrlib._arguments import Floats, Indices, positive
-from corrlib._numerics.roots import EPS, rising_roots
-from corrlib._numerics.summaries import Table, condense
-from corrlib._statistics.density import Clipped, Density, density_of, within_precision
-from corrlib.beyond.likelihood_ratio import level_points, solve_log_odds
-from corrlib.beyond.moment_matching import MomentMatching
-from corrlib.channel import Channel, Hypotheses, require_independent, require_memoryless
+from corrlib._numerics.roots import EPS, MOST_LOG_ODDS, minimum, rising_roots, solve_log_odds
+from corrlib._numerics.summaries import Points, at_each, condense
+from corrlib._statistics.density import Moments, Received, density_of, within_precision
+from corrlib.channel import Channel, Hypotheses, require_channel
 from corrlib.correlators import calibrated_design, optimal_correlator
 from corrlib.detector import Design, Detector, Target, Term, require_term, term_value
-from corrlib.laws.base import HeavyTailError, Reach
+from corrlib.laws.base import HeavyTailError
 from corrlib.signals import Signal, SignalLike, as_signal, nonzero_signal
+
+__all__ = ["limited_correlator", "optimal_detector"]
 
 
 def optimal_detector(
@@ -82,31 +79,19 @@ def optimal_detector(
     >>> round(design.md_exponent, 4)
     1.3875
     """
-    require_memoryless(channel, "optimal_detector")
+    require_channel(channel, "optimal_detector")
     signal = as_signal(signal)
     target = Target.without_theta(signal, channel, fa_exponent, fa_probability)
     if channel.interference is None and signal.power == 0:
         raise ValueError("signal is all zero and there is no interference, so nothing shows it.")
     with within_precision(signal, channel):
         problem = ConcaveProblem(channel, require_term(term))
-        v = _best_weights(problem, signal, target.fa_exponent)
-        return design_from(v, problem, signal, target)
+        return design_from(problem.weights(signal, target.fa_exponent), problem, signal, target)
 
 
 # The distributions of a sample in a false alarm and in a miss -------------------------------------
 #
 # Each is the sample's own law tilted by exp(kY + bT(Y)), where T is the detector's term.
-
-
-class Moments(NamedTuple):
-    """The CGF, the means of Y and T(Y), and their covariances, for each signal level."""
-
-    cgf: Floats
-    y: Floats
-    t: Floats
-    yy: Floats
-    yt: Floats
-    tt: Floats
 
 
 def noise_tilted_by_energy(k: Floats, noise: float, widening: float) -> Moments:
@@ -139,19 +124,6 @@ def noise_tilted_by_absolute(k: Floats, b: float, noise: float) -> Moments:
     )
 
 
-def signal_tilted(density: Density, s: Floats, k: Floats, b: float, term: Term) -> Moments:
-    """With the signal, by quadrature."""
-
-    def moments(s: Floats, k: Floats) -> Floats:
-        rule = density.rule(s, lambda log, y, row: log + k[row, None] * y + b * term_value(y, term))
-        received = rule.nodes + s[rule.owner, None]
-        y, dy = rule.centred(received)
-        t, dt = rule.centred(term_value(received, term))
-        return np.stack([rule.log_integrals, y, t, *map(rule.mean, (dy * dy, dy * dt, dt * dt))])
-
-    return Moments(*density.in_blocks(moments, s, k))
-
-
 # The best weights and α ---------------------------------------------------------------------------
 #
 # A sample adds h(y) = wy + αT(y) to the statistic. False alarms follow the noise tilted by exp(βh),
@@ -171,12 +143,16 @@ _ROUNDING = 16 * EPS / _TOLERANCE  # a large exponent leaves fewer digits for th
 class ConcaveProblem:
     """Holds α and β for one channel and term. Each solve starts from where the last one ended."""
 
-    def __init__(self, channel: Channel, term: Term) -> None:
+    largest_weight = math.inf
+    shortfall = 0.0
+    """How far the last solve's false-alarm exponent fell short, where no detector reaches it."""
+
+    def __init__(self, channel: Channel, term: Term, limit: float | None = None) -> None:
         self.channel = channel
         self.term = term
         self.noise = channel.noise_variance
-        self._density = density_of(channel)
-        self._total_variance = self.noise + channel.law.variance
+        self._present = Received(density_of(channel), limit, term)
+        self._total_variance = self.noise + sum(law.variance for law in channel.laws(present=True))
         self._unit = float(term_value(np.sqrt(self.noise), term))
         # The start is β = 1/2, and the α that is best in Gaussian interference.
         self.log_odds = 0.0
@@ -200,12 +176,7 @@ class ConcaveProblem:
     def false_alarms(self, w: Floats) -> Moments:
         if self.term == "energy":
             return noise_tilted_by_energy(self.beta * w, self.noise, self._widening)
-        k, b = self.beta * w, self.beta * self.alpha
-        return noise_tilted_by_absolute(k, b, self.noise)
-
-    def misses(self, w: Floats, s: Floats) -> Moments:
-        k, b = -self.one_minus_beta * w, -self.one_minus_beta * self.alpha
-        return signal_tilted(self._density, s, k, b, self.term)
+        return noise_tilted_by_absolute(self.beta * w, self.beta * self.alpha, self.noise)
 
     def match_means(self, s: Floats, start: Floats | None = None) -> tuple[Floats, Moments]:
         """Condition 1: each level's weight at the present α and β, and the law of its misses."""
@@ -213,15 +184,18 @@ class ConcaveProblem:
 
         def mean_residual(w: Floats, which: Indices) -> tuple[Floats, Floats]:
             alarm = self.false_alarms(w)
-            miss = self.misses(w, s[which])
+            k, b = -self.one_minus_beta * w, -self.one_minus_beta * self.alpha
+            miss = self._present.moments(k, s[which], b)
             latest[:, which] = w, *miss
             size = np.sqrt(np.minimum(alarm.yy, miss.yy)) * (1 + _ROUNDING * np.abs(miss.cgf))
+            size += 1e-6 * (self._present.limit or 0)  # both may be clipped for certain
             slope = self.beta * alarm.yy + self.one_minus_beta * miss.yy
             return (alarm.y - miss.y) / size, slope / size
 
         start = s / self._total_variance if start is None else start
         stride = (1 + np.abs(s).max() / math.sqrt(self.noise)) / math.sqrt(self.noise)
-        w = rising_roots(mean_residual, start, stride=stride, tolerance=_TOLERANCE)
+        limits = -self.largest_weight, self.largest_weight
+        w = rising_roots(mean_residual, start, limits, stride, _TOLERANCE)
         # Carry the moments over the last Newton step, which was taken without them.
         miss = Moments(*latest[1:])
         shift = self.one_minus_beta * (latest[0] - w)
@@ -257,10 +231,7 @@ class ConcaveProblem:
 
         start = np.array([self.alpha / max(1 - factor * self.alpha, 1 / (4 * self._widening))])
         stride = 1 / self._unit + start[0]
-        root = rising_roots(
-            term_residual, start, stride=stride, tolerance=_TOLERANCE, limits=(0, np.inf)
-        )
-        move_to(float(root[0]))
+        move_to(float(rising_roots(term_residual, start, (0, np.inf), stride, _TOLERANCE)[0]))
         return miss
 
     def solve(self, s: Floats, shares: Floats, fa_exponent: float) -> Floats:
@@ -269,20 +240,42 @@ class ConcaveProblem:
 
         def fa_exponent_at(log_odds: float) -> tuple[float, float]:
             self.log_odds = log_odds
-            return self._fa_exponent(w, shares, self._match_term(s, shares, w))
+            reached, slope = self._fa_exponent(w, shares, self._match_term(s, shares, w))
+            self.shortfall = fa_exponent - reached if log_odds == MOST_LOG_ODDS else 0.0
+            return reached, slope
 
-        solve_log_odds(fa_exponent_at, fa_exponent, self.log_odds, stride=2, tolerance=_TOLERANCE)
+        solve_log_odds(fa_exponent_at, fa_exponent, self.log_odds)
         return w
 
-    def md_exponent(self, s: Floats, shares: Floats, w: Floats) -> float:
-        """The value of (8.7) after `solve`, and accurate only to its tolerance."""
-        w, miss = self.match_means(s, w)
+    def md_exponent(self, signal: Signal, fa_exponent: float) -> float:
+        """The optimum of (8.7), to the solver's tolerance, less any shortfall."""
+        s, shares = signal.levels, signal.probabilities
+        w, miss = self.match_means(s, self.solve(s, shares, fa_exponent))
         mean = w * miss.y + self.alpha * miss.t
-        return float(-shares @ (self.one_minus_beta * mean + miss.cgf))
+        return float(-shares @ (self.one_minus_beta * mean + miss.cgf)) - self.shortfall
+
+    def weights(self, signal: Signal, fa_exponent: float) -> Floats:
+        """The best for each level of a signal of any length."""
+        s, _, shares = self.summary(signal)
+        known = self.solve(s, shares, fa_exponent)
+        floor = np.abs(known).mean() + 1e-6 / math.sqrt(self.noise)
+
+        def weight(level: Floats) -> Floats:
+            return self.match_means(level, np.interp(level, s, known))[0]
+
+        return at_each(weight, signal.levels, 8, floor)
+
+    def summary(self, signal: Signal) -> Points:
+        """The exponent is flat in α and β at its optimum, so a few levels find them."""
+        levels = signal.points()
+        widest = np.ptp(levels.x) / 8
+        finest = 2 * math.sqrt(self.noise)
+        return condense(levels, lambda low, high: min(widest, max(finest, abs(low + high) / 16)))
 
     def _curvatures(self, alarm: Moments, miss: Moments) -> tuple[Floats, Floats, Floats]:
         """For each level: the Hessian's entry for w, dw/dα, and the Schur complement for α."""
         yy, yt, tt = self.beta * np.array(alarm[3:]) + self.one_minus_beta * np.array(miss[3:])
+        yy = np.maximum(yy, 1e-300)  # it is 0 where a limiter clips for certain
         return yy, -yt / yy, np.maximum(tt - yt**2 / yy, 0)
 
     def _fa_exponent(self, w: Floats, shares: Floats, miss: Moments) -> tuple[float, float]:
@@ -302,16 +295,13 @@ class ConcaveProblem:
             d_alpha = float(shares @ (gap_t + dw_dalpha * gap_y) / (shares @ schur))
         d_w = gap_y / yy + dw_dalpha * d_alpha
         slope = beta * shares @ (y_with_h * (w + beta * d_w) + t_with_h * (alpha + beta * d_alpha))
-        reached = beta**2 * float(shares @ (y_with_h * w + t_with_h * alpha)) / 2  # for a tiny β
-        if reached > 1e-10:
-            reached = float(shares @ (beta * (w * alarm.y + alpha * alarm.t) - alarm.cgf))
+        reached = float(shares @ (beta * (w * alarm.y + alpha * alarm.t) - alarm.cgf))
+        if reached < 1e-10:  # that difference is lost to rounding, but its leading term is not
+            reached = beta**2 * float(shares @ (y_with_h * w + t_with_h * alpha)) / 2
         return reached, float(slope * beta * self.one_minus_beta)
 
 
 # From a solution to a design ----------------------------------------------------------------------
-
-
-_DIRECT_LEVELS = 256
 
 
 def design_from(v: Floats, problem: ConcaveProblem, signal: Signal, target: Target) -> Design:
@@ -341,27 +331,6 @@ def _scaled(v: Floats, problem: ConcaveProblem, signal: Signal) -> Detector:
     if size * sigma < 1e-12 * alpha * term_value(np.array(sigma), problem.term):
         return Detector(np.zeros_like(v), 0, 1, problem.term)
     return Detector(v / size, 0, alpha / size, problem.term)
-
-
-def _best_weights(problem: ConcaveProblem, signal: Signal, fa_exponent: float) -> Floats:
-    levels = level_points(signal)
-    if levels.x.size <= _DIRECT_LEVELS:
-        known = problem.solve(levels.x, levels.masses, fa_exponent)
-        return np.interp(signal.levels, levels.x, known)
-    # The exponent is flat in α and β at its optimum, so a summary of the levels finds them.
-    span = np.ptp(levels.x)
-    sigma = math.sqrt(problem.noise)
-    summary = condense(
-        levels, lambda low, high: min(span / 8, max(2 * sigma, abs(low + high) / 16))
-    )
-    known = problem.solve(summary.x, summary.masses, fa_exponent)
-
-    def weight(s: Floats) -> Floats:
-        return problem.match_means(s, np.interp(s, summary.x, known))[0]
-
-    edges = np.unique(np.concatenate([summary.x[::8], levels.x[[0, -1]]]))
-    table = Table(weight, edges, floor=np.abs(known).mean() + 1e-6 / sigma, tolerance=1e-7)
-    return table(np.clip(signal.levels, edges[0], edges[-1]))[0]
 
 
 # The limiter --------------------------------------------------------------------------------------
@@ -416,7 +385,7 @@ def limited_correlator(
     >>> round(design.md_exponent, 3), round(design.detector.limit, 1)
     (0.257, 1.4)
     """
-    require_independent(channel, "limited_correlator")
+    require_channel(channel, "limited_correlator", "clutter")
     signal = nonzero_signal(signal)
     target = Target.without_theta(signal, channel, fa_exponent, fa_probability)
     with within_precision(signal, channel):
@@ -427,29 +396,29 @@ def limited_correlator(
         return calibrated_design(detector, Hypotheses(channel, signal), target)
 
 
-@dataclass(frozen=True, eq=False)
-class _Limiter(MomentMatching):
-    limit: float
-    cells = 8
+class _Limiter(ConcaveProblem):
+    """Y stands for the clipped sample, and α is held at 0."""
 
-    def cumulants(self, k: Floats, s: Floats, *, present: bool) -> Floats:
-        return self._laws[present].cumulants(k, s)
+    def __init__(self, channel: Channel, limit: float) -> None:
+        super().__init__(channel, "absolute", limit)
+        self.alpha = 0.0
+        self._absent = Received(density_of(channel, present=False), limit)
+        # By this tilt every sample is clipped.
+        self.largest_weight = 1e6 / min(limit, math.sqrt(self.noise)) + 2 * limit / self.noise
 
-    def reach(self, *, present: bool) -> Reach:
-        """By this tilt every sample is clipped."""
-        noise = self.channel.noise_variance
-        tilt = 1e6 / min(self.limit, math.sqrt(noise)) + 2 * self.limit / noise
-        return Reach(-tilt, tilt)
+    def false_alarms(self, w: Floats) -> Moments:
+        return self._absent.moments(self.beta * w, 0 * w)
+
+    def _match_term(self, s: Floats, shares: Floats, w: Floats) -> Moments:
+        w[:], miss = self.match_means(s, w)
+        return miss
 
     def largest_fa_exponent(self, signal: Signal) -> float:
         """Of any threshold. It is that of clipping every sample."""
-        k = np.array(self.reach(present=False))
+        k = self.largest_weight * np.array([-1, 1])
+        clipped = self._absent.moments(k, 0 * k)
         shares = signal.probabilities @ np.transpose([signal.levels < 0, signal.levels > 0])
-        return float(shares @ (k[1] * self.limit - self.cumulants(k, 0 * k, present=False)[0]))
-
-    @cached_property
-    def _laws(self) -> list[Clipped]:
-        return [Clipped(density_of(self.channel, present=p), self.limit) for p in (False, True)]
+        return float(shares @ (k * clipped.y - clipped.cgf))
 
 
 def _best_limit(signal: Signal, channel: Channel, target: Target) -> float:
@@ -459,12 +428,12 @@ def _best_limit(signal: Signal, channel: Channel, target: Target) -> float:
     while _Limiter(channel, lowest).largest_fa_exponent(signal) < 1.001 * needed:
         lowest *= 1.2
     highest = lowest + float(np.abs(signal.levels).max()) + 8 * density_of(channel).extent
-    summary = _Limiter(channel, lowest).summary(signal)
+    summary = signal.summary(8)
 
     def loss(octave: float) -> float:
-        return -_Limiter(channel, lowest * 2**octave).solve(summary, target.fa_exponent).objective
+        return -_Limiter(channel, lowest * 2**octave).md_exponent(summary, target.fa_exponent)
 
     losses = [loss(octave) for octave in range(math.ceil(math.log2(highest / lowest)) + 1)]
     best = int(np.argmin(losses))
-    found = minimize_scalar(loss, bounds=(max(best - 1, 0), best + 1), options={"xatol": 3e-3})
-    return lowest * 2 ** float(found.x if found.fun < losses[best] else best)
+    refined, least = minimum(loss, max(best - 1, 0), best + 1, 3e-3)
+    return lowest * 2 ** (refined if least < losses[best] else best)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +11,12 @@ from numpy.typing import ArrayLike
 from corrlib._arguments import Floats, Indices, count, real_array, vector
 from corrlib._branch_and_bound import best_member
 from corrlib._numerics.roots import ConvergenceError
-from corrlib.channel import Channel, require_memoryless
-from corrlib.correlators import conjugate, design_with, solve_optimal, solve_sign
+from corrlib.channel import Channel, require_channel
+from corrlib.correlators import conjugate, optimal_design, solve_optimal
 from corrlib.detector import Design, Detector, Target
 from corrlib.signals import Signal, SignalLike, nonzero_signal
+
+__all__ = ["QuantizedDesign", "alternating_iteration", "quantized_correlator"]
 
 _EXACT_AMPLITUDES = 2000
 
@@ -87,7 +90,7 @@ def quantized_correlator(
     >>> design.weights.round(3).tolist()
     [-1.414, 0.0, 0.0, 1.414]
     """
-    require_memoryless(channel, "quantized_correlator")
+    require_channel(channel, "quantized_correlator")
     signal = nonzero_signal(signal)
     levels = count(levels, "levels")
     target = Target.checked(signal, channel, theta, fa_exponent, fa_probability, power)
@@ -96,13 +99,11 @@ def quantized_correlator(
     if len(amplitudes) > max(_EXACT_AMPLITUDES, levels):
         bins = _bins(amplitudes, max(_EXACT_AMPLITUDES, 2 * levels))
     starts = bins[_best_cells(_merged(amplitudes, bins), levels, channel, target.unit_theta)]
-    cells = _design_cells(amplitudes, starts, channel, target)
+    cells = optimal_design(_merged(amplitudes, starts), channel, target)
     # Equation (25) holds at an exact optimum; after binning it can miss the gap between cells.
     s = amplitudes.levels
     inner = starts[1:]
-    boundaries = np.clip(
-        _neighbour_rule(cells, channel), np.nextafter(s[inner - 1], np.inf), s[inner]
-    )
+    boundaries = _neighbour_rule(cells, channel).clip(np.nextafter(s[inner - 1], np.inf), s[inner])
     loss = _binning_loss(amplitudes, bins, channel, target, cells.md_exponent)
     return _per_sample(cells, boundaries, signal, loss)
 
@@ -156,7 +157,7 @@ def alternating_iteration(
     >>> round(steps[-1].md_exponent, 3)
     0.457
     """
-    require_memoryless(channel, "alternating_iteration")
+    require_channel(channel, "alternating_iteration")
     signal = nonzero_signal(signal)
     cuts = vector(boundaries, "boundaries")
     target = Target.checked(signal, channel, theta, fa_exponent, fa_probability, power)
@@ -172,7 +173,7 @@ def alternating_iteration(
         if starts.tobytes() in visited:
             return steps
         visited.add(starts.tobytes())
-        cells = _design_cells(amplitudes, starts, channel, target)
+        cells = optimal_design(_merged(amplitudes, starts), channel, target)
         steps.append(_per_sample(cells, cuts[first[inside]], signal, math.inf))
         cuts = _neighbour_rule(cells, channel)
     raise ConvergenceError(f"The iteration still moves after {max_steps} steps; raise max_steps.")
@@ -191,9 +192,7 @@ def _best_cells(amplitudes: Signal, cells: int, channel: Channel, theta: float) 
         return best_partition(amplitudes, cells, objective)
 
     strongest = best_partition(amplitudes, cells, np.square)
-    return best_member(
-        best_at, lambda starts: _merged(amplitudes, starts), strongest, s[[0, -1]], channel, theta
-    )
+    return best_member(best_at, partial(_merged, amplitudes), strongest, s[[0, -1]], channel, theta)
 
 
 def _merged(amplitudes: Signal, starts: Indices) -> Signal:
@@ -201,12 +200,6 @@ def _merged(amplitudes: Signal, starts: Indices) -> Signal:
     masses = np.add.reduceat(amplitudes.probabilities, starts)
     moments = np.add.reduceat(amplitudes.probabilities * amplitudes.levels, starts)
     return Signal(moments / masses, masses)
-
-
-def _design_cells(amplitudes: Signal, starts: Indices, channel: Channel, target: Target) -> Design:
-    cells = _merged(amplitudes, starts)
-    # One cell of a signal whose mean is 0 has no optimum, so any weight will do.
-    return design_with(solve_optimal if cells.power else solve_sign, cells, channel, target)
 
 
 def _neighbour_rule(cells: Design, channel: Channel) -> Floats:
@@ -225,16 +218,9 @@ def _neighbour_rule(cells: Design, channel: Channel) -> Floats:
 def _per_sample(cells: Design, boundaries: Floats, signal: Signal, loss: float) -> QuantizedDesign:
     """Give each sample of the signal its cell's weight."""
     weights = cells.weights[np.searchsorted(boundaries, signal.levels, side="right")]
-    return QuantizedDesign(
-        Detector(weights, cells.theta),
-        signal,
-        cells.fa_exponent,
-        cells.md_exponent,
-        cells.lam,
-        cells.weights,
-        real_array(boundaries, "boundaries"),
-        loss,
-    )
+    shared = vars(replace(cells, detector=Detector(weights, cells.theta), signal=signal))
+    cuts = real_array(boundaries, "boundaries")
+    return QuantizedDesign(**shared, cell_weights=cells.weights, boundaries=cuts, loss_bound=loss)
 
 
 def _bins(amplitudes: Signal, number: int) -> Indices:
@@ -263,7 +249,7 @@ def _binning_loss(
     positive_part = np.add.reduceat(amplitudes.probabilities * np.maximum(s - means, 0), bins).max()
     least_kappa = channel.noise_variance * norm / (norm - theta)
     v_range = np.ptp(conjugate(channel.law, s[[0, -1]], least_kappa).v)
-    unlimited = solve_optimal(amplitudes, channel, np.array([theta])).md[0]
+    unlimited = solve_optimal(amplitudes, channel, theta).md
     return float(np.clip(unlimited - achieved, 0, positive_part * v_range))
 
 
@@ -273,9 +259,7 @@ def _binning_loss(
 _CellObjective = Callable[[Indices, Indices], Floats]
 
 
-def best_partition(
-    amplitudes: Signal, cells: int, objective: Callable[[Floats], Floats]
-) -> Indices:
+def best_partition(amplitudes: Signal, cells: int, objective: Callable[..., Floats]) -> Indices:
     """First indices of at most `cells` intervals that maximise Σ mass · objective(mean).
 
     `objective` must be convex, and the amplitudes sorted, distinct and of positive probability.

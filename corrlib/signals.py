@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from corrlib._arguments import Floats, count, distribution, positive, vector
-from corrlib._numerics.summaries import two_point_histogram
+from corrlib._numerics.summaries import SORTED_AT_ONCE, Points, two_point_histogram
+
+__all__ = ["Signal", "four_ask", "uniform_signal"]
 
 
 class Signal:
@@ -42,7 +44,7 @@ class Signal:
         self.probabilities: Floats = (
             np.broadcast_to(1 / size, size)
             if probabilities is None
-            else distribution(probabilities, "probabilities", size=size, of="levels")
+            else distribution(probabilities, "probabilities", "levels", size)
         )
 
     def __repr__(self) -> str:
@@ -110,17 +112,33 @@ class Signal:
             )
         return self.levels
 
-    def histogram(self, cells: int) -> tuple[Floats, Floats]:
-        """Two levels for each cell that keep its mean and variance, and their probabilities.
+    def histogram(self, cells: int) -> "Signal":
+        """Two levels for each cell that keep its mean and variance.
 
         :meta private:
         """
         masses = None if self.evenly_weighted else self.probabilities
-        return two_point_histogram(self.levels, masses, self.span, cells)
+        return Signal(*two_point_histogram(self.levels, masses, self.span, cells))
 
     @cached_property
     def span(self) -> tuple[float, float]:
         return float(self.levels.min()), float(self.levels.max())
+
+    def summary(self, cells: int) -> "Signal":
+        """Few levels, in order, whose means of a smooth function are nearly the signal's.
+
+        :meta private:
+        """
+        signal = self.distinct() if len(self) <= SORTED_AT_ONCE else self
+        return signal if len(signal) <= 2 * cells else signal.histogram(cells).distinct()
+
+    def points(self) -> Points:
+        """The distinct levels, ready to be condensed.
+
+        :meta private:
+        """
+        distinct = self.distinct()
+        return Points(distinct.levels, np.zeros(len(distinct)), distinct.probabilities)
 
     def distinct(self) -> "Signal":
         """The levels that occur, sorted and merged.

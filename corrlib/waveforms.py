@@ -8,13 +8,14 @@ envelope of p ↦ C(√p).
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from scipy.optimize import elementwise, minimize_scalar
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
 
+from corrlib import correlators
 from corrlib._arguments import Floats, count, positive, real_array
 from corrlib._branch_and_bound import best_member
 from corrlib._numerics.roots import (
@@ -23,24 +24,19 @@ from corrlib._numerics.roots import (
     ConvergenceError,
     Curve,
     Resolution,
+    minimum,
     supporting_chord,
 )
-from corrlib.beyond.likelihood_ratio import LOG_ODDS_LIMITS
-from corrlib.channel import Channel, Hypotheses, require_independent, require_memoryless
-from corrlib.correlators import (
-    calibrated_design,
-    conjugate,
-    design_with,
-    optimal_correlator,
-    solve_optimal,
-)
+from corrlib.channel import Channel, Hypotheses, require_channel
+from corrlib.correlators import calibrated_design, conjugate, law_in_clutter, solve_optimal
 from corrlib.detector import Design, Detector, Target, Term
 from corrlib.error_exponents import alarm_statistic
 from corrlib.laws.base import Law
 from corrlib.laws.distributions import LawLike, as_law
-from corrlib.laws.mixtures import ScaledSum
 from corrlib.nonlinear import ConcaveProblem, design_from
-from corrlib.signals import Signal
+from corrlib.signals import Signal, as_signal
+
+__all__ = ["Envelope", "JointDesign", "cgf_envelope", "joint_design", "stationary_levels"]
 
 Regime = Literal["linear", "convex", "concave", "neither"]
 
@@ -134,17 +130,15 @@ def joint_design(
     >>> design.regime, design.magnitudes.tolist(), design.shares.round(6).tolist()
     ('concave', [0.0, 20.0], [0.8, 0.2])
     """
-    require_independent(channel, "joint_design")
+    require_channel(channel, "joint_design", "clutter")
     if term:
-        require_memoryless(channel, "joint_design with a term")
+        require_channel(channel, "joint_design with a term")
     n = None if n is None else count(n, "n")
     target = Target.checked(n, channel, theta, fa_exponent, fa_probability, power)
     if term not in (None, "energy"):
         raise ValueError(f'term must be None or "energy" in a joint design, but is {term!r}.')
     if term and theta is not None:
-        raise ValueError(
-            'with term="energy" the threshold is a result; give fa_exponent= or fa_probability=.'
-        )
+        raise ValueError("with a term, theta is a result; give fa_exponent= or fa_probability=.")
     limit = math.inf if peak is None else positive(peak, "peak")
     signal_power = min(positive(signal_power, "signal_power"), limit**2)
     family = CorrelatorWaveforms if channel.clutter is None else ClutterWaveforms
@@ -156,16 +150,16 @@ def joint_design(
     if peak is None and shares[-1] < 2 * _RAREST_SHARE:
         magnitudes[-1] = math.inf
         shares[-1] = 0
-    design = problem.design(_with_both_signs(signal, problem.either_sign(signal), n))
+    design = problem.design(_with_both_signs(signal, problem.is_symmetric, n))
     if (term or channel.clutter) and fa_probability is not None:
         design = calibrated_design(design.detector, Hypotheses(channel, design.signal), target)
     regime = regime_of(problem.law_of(design))
     return JointDesign(**vars(design), regime=regime, magnitudes=magnitudes, shares=shares)
 
 
-def _with_both_signs(signal: Signal, either: NDArray[np.bool_], n: int | None) -> Signal:
+def _with_both_signs(signal: Signal, is_symmetric: bool, n: int | None) -> Signal:
     """Use ±level equally wherever the sign does not matter, so that the signal has little DC."""
-    either = either & (signal.levels != 0)
+    either = is_symmetric & (signal.levels != 0)
     if n is None:
         shares = signal.probabilities / np.where(either, 2, 1)
         levels = np.concatenate([-signal.levels[either], signal.levels])
@@ -244,7 +238,7 @@ def cgf_envelope(law: LawLike, p: ArrayLike) -> Envelope:
     powers = real_array(p, "p")
     if (powers < 0).any():
         raise ValueError(f"p is a power and must be 0 or more, but is {powers.min():g}.")
-    if law.bounded:
+    if _allows_a_spike(law):
         zeros = np.zeros_like(powers)
         return Envelope(zeros, zeros.copy(), np.where(powers > 0, np.inf, 0))
 
@@ -338,6 +332,11 @@ def regime_of(law: Law) -> Regime:
     return "concave" if falls else "linear"
 
 
+def _allows_a_spike(law: Law) -> bool:
+    """Measured samples are always bounded, but show it only if many agree on each end."""
+    return law.bounded and not law.reach.finite
+
+
 def _cheaper_side(law: Law, v: Floats) -> tuple[Floats, Floats]:
     """The smaller of C(v) and C(−v), and its slope in v."""
     (up, down), (up_slope, down_slope) = _cost(law, np.array([v, -v]))
@@ -366,12 +365,9 @@ def _crossings(function: Callable[[Floats], Floats], grid: Floats) -> Floats:
     clear = np.abs(values) > 1e-14
     grid, values = grid[clear], values[clear]
     changes = np.flatnonzero(values[:-1] * values[1:] < 0)
-    if changes.size == 0:
-        return np.empty(0)
-    result = elementwise.find_root(function, (grid[changes], grid[changes + 1]))
-    if not np.all(result.success):
-        raise ConvergenceError("A root of equation (58) could not be refined.")
-    return np.asarray(result.x, dtype=np.float64)
+    brackets = zip(grid[changes], grid[changes + 1], strict=True)
+    roots = [brentq(lambda v: function(np.array([v]))[0], *ends, xtol=1e-300) for ends in brackets]
+    return np.array(roots)
 
 
 # The search for a correlator's signal levels ------------------------------------------------------
@@ -400,18 +396,21 @@ class CorrelatorWaveforms:
         return self.target.unit_theta
 
     def design(self, signal: Signal) -> Design:
-        return design_with(solve_optimal, signal, self.channel, self.target)
+        return correlators.optimal_design(signal, self.channel, self.target)
 
     def law_of(self, design: Design) -> Law:
         """The law whose envelope a design lies on."""
         return self.channel.law
 
-    def either_sign(self, signal: Signal) -> NDArray[np.bool_]:
-        """For each level, whether its negative would do as well."""
-        weights, _, lam = solve_optimal(signal, self.channel, np.array([self.theta]))
-        v = lam[0] * weights[0]
-        up, down = _cost(self.channel.law, np.array([v, -v]))[0]
-        return np.asarray(np.isclose(up, down, rtol=_QUADRATURE, atol=0))
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether a level's negative does as well as the level."""
+
+        def symmetric(law: Law) -> bool:
+            v = min(law.reach.high, 4 / math.sqrt(law.variance)) * np.array([0.1, 0.4, 0.9])
+            return np.allclose(law.cgf(v), law.cgf(-v), rtol=_QUADRATURE, atol=0)
+
+        return all(map(symmetric, self.channel.laws(present=True)))
 
     def best_levels(self, peak: float) -> Signal:
         constant = self.constant()
@@ -422,14 +421,9 @@ class CorrelatorWaveforms:
             free = constant
         if np.abs(free.levels).max() <= peak:
             return free
-        return best_member(
-            lambda kappa: self._best_mix_at(self.channel.law, kappa, peak, FINE),
-            lambda signal: signal,
-            constant,
-            np.array([-peak, peak]),
-            self.channel,
-            self.theta,
-        )
+        best_at = partial(self._best_mix_at, self.channel.law, peak, FINE)
+        extremes = np.array([-peak, peak])
+        return best_member(best_at, as_signal, constant, extremes, self.channel, self.theta)
 
     def best_samples(self, peak: float, n: int) -> Signal:
         """Levels whose probabilities are multiples of 1/n."""
@@ -454,7 +448,7 @@ class CorrelatorWaveforms:
         return self._best_of(candidates)
 
     def exponent(self, signal: Signal) -> float:
-        return float(solve_optimal(signal, self.channel, np.array([self.theta])).md[0])
+        return solve_optimal(signal, self.channel, self.theta).md
 
     def constant(self) -> Signal:
         return self._best_of([Signal([sign * math.sqrt(self.signal_power)]) for sign in (1, -1)])
@@ -468,10 +462,10 @@ class CorrelatorWaveforms:
         """Equation (45). It is concave in λ²P, so the optimum lies on whichever chord of the
         envelope passes under the best constant signal's λ²P, and there it is a parabola in λ√P."""
         law = self.channel.law
-        if law.bounded:
+        if _allows_a_spike(law):
             spike = math.sqrt(self.signal_power / SPIKE_SHARE)
             return Signal([0, spike], [1, SPIKE_SHARE])
-        lam = solve_optimal(constant, self.channel, np.array([self.theta])).lam[0]
+        lam = solve_optimal(constant, self.channel, self.theta).lam
         _, low, high = cgf_envelope(law, lam**2)
         if low == high:
             return constant
@@ -486,21 +480,19 @@ class CorrelatorWaveforms:
         share = (lam**2 - low) / (high - low)
         return Signal(v * amplitude / lam, [1 - share, share]) if 0 < share < 1 else constant
 
-    def _best_mix_at(self, law: Law, kappa: float, peak: float, resolution: Resolution) -> Signal:
+    def _best_mix_at(self, law: Law, peak: float, resolution: Resolution, kappa: float) -> Signal:
         def objective(s: Floats) -> tuple[Floats, Floats]:
             v, value, _ = conjugate(law, s, kappa)
             return value, v
 
         return self._best_mix(objective, [1, -1], peak, resolution)
 
-    def _best_mix(
-        self, objective: Curve, signs: list[int], peak: float, resolution: Resolution
-    ) -> Signal:
-        """One or two levels that use all the power and maximise `objective`, which is 0 at 0."""
+    def _best_mix(self, worth: Curve, signs: list[int], peak: float, grid: Resolution) -> Signal:
+        """One or two levels that use all the power and maximise `worth`, which is 0 at 0."""
 
         def better_sign(magnitudes: Floats) -> tuple[Floats, Floats, Floats]:
             s = np.outer(signs, magnitudes)
-            value, slope = (part.reshape(s.shape) for part in objective(s.ravel()))
+            value, slope = (part.reshape(s.shape) for part in worth(s.ravel()))
             last_wins = value[-1] > value[0] + _SAME * np.abs(value[0])
             side = np.where(last_wins, -1, 0), np.arange(magnitudes.size)
             return s[side], value[side], slope[side]
@@ -509,7 +501,7 @@ class CorrelatorWaveforms:
             s, value, slope = better_sign(np.sqrt(p))
             return value, slope / (2 * s)
 
-        low, high = supporting_chord(against_power, self.signal_power, peak**2, resolution)
+        low, high = supporting_chord(against_power, self.signal_power, peak**2, grid)
         levels = better_sign(np.minimum(np.sqrt([low, high]), peak))[0]
         if low == high:
             return Signal(levels[:1])
@@ -527,28 +519,17 @@ class CorrelatorWaveforms:
         least = max(0, (self.signal_power - share * peak**2) / (1 - share))
         if least < _SAME * self.signal_power:
             least = 0
-        result = minimize_scalar(
-            lambda low_power: -self.exponent(split(low_power)),
-            bounds=(least, self.signal_power),
-            method="bounded",
-            options={"xatol": 1e-7 * self.signal_power},
-        )
-        if not result.success:
-            raise ConvergenceError(f"The two levels could not be tuned: {result.message}")
-        return self._best_of([split(least), split(float(result.x))])
+        accuracy = 1e-7 * self.signal_power
+        best, _ = minimum(lambda p: -self.exponent(split(p)), least, self.signal_power, accuracy)
+        return self._best_of([split(least), split(best)])
 
 
 # The same in clutter ------------------------------------------------------------------------------
 #
-# Let Λ be the CGF of the clutter. With τ held, a sample of height s is worth the maximum over v of
-#
-#     vs − C(−v) − Λ(−v) − Λ(τv)/τ − σ²(1 + τ)v²/2,
-#
-# and the exponent is the mean worth less F/τ. That is the paper's problem for one law that depends
-# on τ, so the best signal lies on the same envelope.
+# With τ held, the problem is the paper's for the one law `law_in_clutter`. So the best signal
+# lies on the same envelope, and only τ is left to search.
 
 
-@dataclass(frozen=True)
 class _GeneralWaveforms(CorrelatorWaveforms):
     """Signals that are judged by a whole `design`."""
 
@@ -557,32 +538,18 @@ class _GeneralWaveforms(CorrelatorWaveforms):
     def exponent(self, signal: Signal) -> float:
         return self.design(signal).md_exponent
 
-    def either_sign(self, signal: Signal) -> NDArray[np.bool_]:
-        return np.full(len(signal), self._symmetric)
 
-    @property
-    def _symmetric(self) -> bool:
-        def symmetric(law: Law) -> bool:
-            v = min(law.reach.high, 4 / math.sqrt(law.variance)) * np.array([0.1, 0.4, 0.9])
-            return np.allclose(law.cgf(v), law.cgf(-v), rtol=_QUADRATURE, atol=0)
-
-        return all(map(symmetric, self.channel.laws(present=True)))
-
-
-@dataclass(frozen=True)
 class ClutterWaveforms(_GeneralWaveforms):
     def design(self, signal: Signal) -> Design:
         exponent, power = self.target.fa_exponent, self.target.power
-        return optimal_correlator(signal, self.channel, fa_exponent=exponent, power=power)
+        return correlators.optimal_correlator(
+            signal, self.channel, fa_exponent=exponent, power=power
+        )
 
     def law_of(self, design: Design) -> Law:
         alarms = alarm_statistic(design.detector, Hypotheses(self.channel, design.signal))
         _, c = alarms.exponent(len(design.signal) * design.theta)
-        return self.law_at(c / design.lam if c and design.lam else 1.0)
-
-    def law_at(self, tau: float) -> Law:
-        terms = [(1.0, law, 1.0) for law in self.channel.laws(present=True)]
-        return ScaledSum(terms + [(1 / tau, law, -tau) for law in self.channel.laws(present=False)])
+        return law_in_clutter(self.channel, c / design.lam if c and design.lam else 1.0)
 
     def best_levels(self, peak: float) -> Signal:
         noise = self.channel.noise_variance
@@ -592,8 +559,8 @@ class ClutterWaveforms(_GeneralWaveforms):
         @cache
         def best_at(octave: float) -> tuple[float, Signal]:
             tau = 2**octave
-            law, kappa = self.law_at(tau), noise * (1 + tau)
-            signal = self._best_mix_at(law, kappa, top, COARSE)
+            law, kappa = law_in_clutter(self.channel, tau), noise * (1 + tau)
+            signal = self._best_mix_at(law, top, COARSE, kappa)
             worth = conjugate(law, signal.levels, kappa).value @ signal.probabilities
             return float(worth) - fa_exponent / tau, signal
 
@@ -608,9 +575,8 @@ class ClutterWaveforms(_GeneralWaveforms):
         values = np.array([-math.inf, *(best_at(octave)[0] for octave in octaves), -math.inf])
         candidates = [self.constant()]
         for peak_at in np.array(octaves)[values[1:-1] > np.maximum(values[:-2], values[2:])]:
-            bounds = peak_at - 0.5, peak_at + 0.5
-            found = minimize_scalar(lambda octave: -best_at(octave)[0], bounds=bounds)
-            candidates.append(best_at(found.x)[1])
+            best, _ = minimum(lambda x: -best_at(x)[0], peak_at - 0.5, peak_at + 0.5, 1e-5)
+            candidates.append(best_at(best)[1])
         return self._best_of(candidates)
 
 
@@ -624,7 +590,6 @@ class ClutterWaveforms(_GeneralWaveforms):
 _MAX_ROUNDS = 200
 
 
-@dataclass(frozen=True)
 class EnergyWaveforms(_GeneralWaveforms):
     @property
     def _largest_level(self) -> float:
@@ -664,10 +629,8 @@ class EnergyWaveforms(_GeneralWaveforms):
         best_exponent = 0.0
         best = signal
         for _ in range(_MAX_ROUNDS):
-            v = problem.solve(signal.levels, signal.probabilities, self.target.fa_exponent)
-            reached = problem.md_exponent(signal.levels, signal.probabilities, v)
-            stalled = reached <= best_exponent * (1 + 10 * self.tie)
-            if stalled or problem.log_odds == LOG_ODDS_LIMITS[1]:
+            reached = problem.md_exponent(signal, self.target.fa_exponent)
+            if reached <= best_exponent * (1 + 10 * self.tie):
                 return best
             best_exponent = reached
             best = signal
@@ -687,7 +650,7 @@ class EnergyWaveforms(_GeneralWaveforms):
             value, slope = objective(s)
             return value - silent, slope
 
-        signs = [1] if self._symmetric else [1, -1]
+        signs = [1] if self.is_symmetric else [1, -1]
         return self._best_mix(above_silence, signs, top, COARSE)
 
     def _raised(self, signal: Signal, top: float, peak: float) -> Signal:

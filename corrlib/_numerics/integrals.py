@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -121,54 +122,46 @@ def gauss_rule(g: LogIntegrand, panels: Panels) -> Rule:
 # exactly (Filon's method) and panels double in length outwards.
 
 
-_ORDERS = np.arange(32)
-_LINE_NODES, _LINE_WEIGHTS = leggauss(_ORDERS.size)
-_TO_LEGENDRE = legvander(_LINE_NODES, _ORDERS[-1]) * _LINE_WEIGHTS[:, None] * (_ORDERS + 0.5)
+_ORDERS = np.arange(_NODES.size)
+_TO_LEGENDRE = legvander(_NODES, _ORDERS[-1]) * _WEIGHTS[:, None] * (_ORDERS + 0.5)
 _TOLERANCE = 1e-14
 _MAX_DOUBLINGS = 120
 _MAX_PANELS = 200_000
 _SAFE_LENGTH = 24  # in widths of the narrowest late peak
 
-LineIntegrand = Callable[[Floats], tuple[Complexes, Floats]]
+OnLine = Callable[[Floats], tuple[Complexes, Floats]]
 """The integrand's logarithm at each u, and that of a bound on its size that has no late peaks."""
 
 
-class Integral(NamedTuple):
-    value: float
-    error: float
+def line_integral(f: OnLine, width: float, rounding: float, late: float) -> tuple[float, ...]:
+    """Re ∫ over u > 0, and its error, of an integrand that is 1 at 0.
 
-
-def line_integral(
-    integrand: LineIntegrand, width: float, rounding: float, late_width: float
-) -> Integral:
-    """Re ∫ over u > 0 of an integrand that is 1 at 0, has a peak of the given `width` there and
-    no later one narrower than `late_width`, and is computed with a relative error of `rounding`."""
-    total = error = start = 0.0
-    end = 6 * width
-    for _ in range(_MAX_DOUBLINGS):
-        interval, remainder = _interval(integrand, start, end, width, rounding, late_width)
-        total += interval.value
-        error += interval.error
+    It has a peak of the given `width` there and no later one narrower than `late`, and is computed
+    with a relative error of `rounding`.
+    """
+    sums = np.zeros(2)
+    for start, end in pairwise([0, *(6 * width * 2.0 ** np.arange(_MAX_DOUBLINGS))]):
+        value, error, remainder = _interval(f, start, end, width, rounding, late)
+        sums += value, error
         if remainder <= _TOLERANCE * width:
-            return Integral(total, error + remainder)
-        start, end = end, 2 * end
+            return sums[0], sums[1] + remainder
     raise ConvergenceError("The transform of the statistic decays too slowly to invert.")
 
 
 def _interval(
-    integrand: LineIntegrand, start: float, end: float, width: float, rounding: float, late: float
-) -> tuple[Integral, float]:
-    """The integral from start to end, and an estimate of all that lies beyond."""
+    integrand: OnLine, start: float, end: float, width: float, rounding: float, late: float
+) -> tuple[float, float, float]:
+    """The integral from start to end, its error, and an estimate of all that lies beyond."""
     middles = np.array([(start + end) / 2])
     half = (end - start) / 2
     total = error = remainder = 0.0
     while middles.size:
         if middles.size > _MAX_PANELS:
             raise ConvergenceError("The transform of the statistic oscillates too fast to invert.")
-        u = middles[:, None] + half * _LINE_NODES
+        u = middles[:, None] + half * _NODES
         logs, log_bounds = (array.reshape(u.shape) for array in integrand(u.ravel()))
-        frequency = np.median(np.diff(logs.imag) / np.diff(_LINE_NODES), axis=1)
-        series = np.exp(logs - 1j * frequency[:, None] * _LINE_NODES) @ _TO_LEGENDRE
+        frequency = np.median(np.diff(logs.imag) / np.diff(_NODES), axis=1)
+        series = np.exp(logs - 1j * frequency[:, None] * _NODES) @ _TO_LEGENDRE
         size = np.exp(logs.real.max(axis=1))
         bound = np.exp(log_bounds.max(axis=1))
         truncation = np.abs(series[:, -3:]).sum(axis=1)
@@ -189,4 +182,4 @@ def _interval(
             remainder = math.exp(log_bounds[-1, -4:].max()) * decay_length
         half /= 2
         middles = (middles[~good, None] + [-half, half]).ravel()
-    return Integral(total, error), remainder
+    return total, error, remainder

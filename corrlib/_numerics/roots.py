@@ -5,23 +5,29 @@ The roots come from Newton's method with a bracket, for many equations at once.
 designers nest one solve in another and have both, so they would pay for that twice over.
 """
 
+import itertools
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import minimize_scalar
 
 from corrlib._arguments import Floats, Indices
 
+__all__ = ["ConvergenceError"]
+
 EPS = float(np.finfo(np.float64).eps)
+CHECK_UNITS = "Check that the signal, the interference and the noise are in the same units."
+MOST_LOG_ODDS = 40.0
+"""Of ln(β/(1 − β)). Beyond this, one of the two exponents is 0 to rounding."""
 _MAX_STEPS = 300
-_NO_ROOT = (
-    "Newton's method found no root. Check that the signal, the interference and the noise are in "
-    "the same units."
-)
 
 Equation = Callable[[Floats, Indices], tuple[Floats, Floats]]
+_Advance = tuple[NDArray[np.bool_], Floats, Floats, Floats]
+"""Which equations are solved, their roots, Newton's next points, and the brackets' middles."""
 
 
 class ConvergenceError(RuntimeError):
@@ -37,96 +43,92 @@ def positive_roots(
     must be relative residuals. A function that is negative throughout gives its `upper`. A Newton
     step relatively smaller than `last_step` is taken unchecked, and leaves an error of its square.
     """
-    roots = np.empty_like(start)
-    which: Indices = np.arange(start.size)
-    x = np.minimum(start, upper)
-    low = np.zeros_like(start)
-    high = upper
-    last_move = earlier_move = np.full_like(start, np.inf)
-    for _ in range(_MAX_STEPS):
-        if which.size == 0:
-            return roots
-        value, slope = equation(x, which)
-        if np.isnan(value).any():
-            break
-        low, high = np.where(value < 0, x, low), np.where(value > 0, x, high)
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            step = np.where(slope > 0, value / slope, np.copysign(np.inf, value))
-        size = np.abs(step)
-        # Beside a pole the step is tiny however far the root is, so the residual must agree.
-        settled = (size <= last_step * x) & (np.abs(value) <= last_step)
-        done = settled | (np.abs(value) <= 2 * EPS) | (high - low <= 4 * EPS * x)
-        roots[which[done]] = np.where(settled, np.clip(x - step, low, high), x)[done]
-        if done.all():
-            return roots
 
-        with np.errstate(invalid="ignore", over="ignore"):
-            middle = np.minimum(np.sqrt(low) * np.sqrt(high), 1e3 * low)
-        newton = x - np.copysign(np.maximum(size, 2 * EPS * x), step)
-        trusted = (newton > low) & (newton < high) & (size <= earlier_move / 2)
-        moved = np.where(trusted, newton, np.where(low > 0, middle, high / 2))
-        earlier_move = last_move
-        last_move = np.abs(moved - x)
-        x = moved
-        if done.any():
-            which = which[~done]
-            x, low, high, last_move, earlier_move = (
-                array[~done] for array in (x, low, high, last_move, earlier_move)
-            )
-    raise ConvergenceError(_NO_ROOT)
+    def advance(x: Floats, value: Floats, step: Floats, low: Floats, high: Floats) -> _Advance:
+        # Beside a pole the step is tiny however far the root is, so the residual must agree.
+        settled = (np.abs(step) <= last_step * x) & (np.abs(value) <= last_step)
+        done = settled | (np.abs(value) <= 2 * EPS) | (high - low <= 4 * EPS * x)
+        root = np.where(settled, np.clip(x - step, low, high), x)
+        newton = x - np.copysign(np.maximum(np.abs(step), 2 * EPS * x), step)
+        middle = np.minimum(np.sqrt(low) * np.sqrt(high), 1e3 * low)
+        return done, root, newton, np.where(low > 0, middle, high / 2)
+
+    return _safeguarded_newton(equation, np.minimum(start, upper), (0, upper), advance)
 
 
 def rising_roots(
-    equation: Equation,
-    start: Floats,
-    *,
-    stride: float,
-    tolerance: float,
-    limits: tuple[float, float] = (-np.inf, np.inf),
+    equation: Equation, start: Floats, limits: tuple[float, float], stride: float, tolerance: float
 ) -> Floats:
     """Like `positive_roots`, for roots of either sign and of unknown size.
 
     `stride` is the longest first step. A root beyond one of the `limits` gives that limit.
     """
-    roots = np.empty_like(start)
-    which: Indices = np.arange(start.size)
-    x = np.clip(start, *limits)
-    low = np.full_like(x, -np.inf)
-    high = last_move = earlier_move = np.full_like(x, np.inf)
-    for attempt in range(_MAX_STEPS):
-        if which.size == 0:
-            return roots
+    longest_steps = (stride * 4.0**attempt for attempt in itertools.count())
+
+    def advance(x: Floats, value: Floats, step: Floats, low: Floats, high: Floats) -> _Advance:
+        longest = next(longest_steps)
+        newton = np.clip(x - np.clip(step, -longest, longest), *limits)
+        settled = np.abs(value) <= tolerance
+        done = settled | (newton == x) | (high - low <= 16 * EPS * (np.abs(x) + EPS * stride))
+        is_short = (newton > low) & (newton < high) & (np.abs(step) <= 1e-3 * (stride + np.abs(x)))
+        middle = np.where(np.isfinite(high - low), (low + high) / 2, newton)
+        return done, np.where(settled & is_short, newton, x), newton, middle
+
+    return _safeguarded_newton(equation, np.clip(start, *limits), (-np.inf, np.inf), advance)
+
+
+def _safeguarded_newton(
+    equation: Equation, x: Floats, bracket: tuple[ArrayLike, ...], advance: Callable[..., _Advance]
+) -> Floats:
+    """Newton's steps while they stay inside the bracket and shrink fast, and bisection if not."""
+    roots = np.empty_like(x)
+    which: Indices = np.arange(x.size)
+    low, high = bracket
+    last_move = earlier_move = np.full_like(x, np.inf)
+    for _ in range(_MAX_STEPS):
         value, slope = equation(x, which)
         if np.isnan(value).any():
             break
         low, high = np.where(value < 0, x, low), np.where(value > 0, x, high)
-        longest = stride * 4.0**attempt
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             step = np.where(slope > 0, value / slope, np.copysign(np.inf, value))
-            middle = (low + high) / 2
-        newton = np.clip(x - np.clip(step, -longest, longest), *limits)
-        inside = (newton > low) & (newton < high)
-        settled = np.abs(value) <= tolerance
-        done = settled | (newton == x) | (high - low <= 16 * EPS * (np.abs(x) + EPS * stride))
-        polish = settled & inside & (np.abs(step) <= 1e-3 * (stride + np.abs(x)))
-        roots[which[done]] = np.where(polish, newton, x)[done]
-
-        trusted = ~np.isfinite(middle) | (inside & (np.abs(step) <= earlier_move / 2))
+            done, root, newton, middle = advance(x, value, step, low, high)
+        roots[which] = root
+        if done.all():
+            return roots
+        trusted = (newton > low) & (newton < high) & (np.abs(step) <= earlier_move / 2)
         moved = np.where(trusted, newton, middle)
-        earlier_move = last_move
-        last_move = np.abs(moved - x)
-        x = moved
         which = which[~done]
-        x, low, high, last_move, earlier_move = (
-            array[~done] for array in (x, low, high, last_move, earlier_move)
-        )
-    raise ConvergenceError(_NO_ROOT)
+        state = moved, low, high, np.abs(moved - x), last_move
+        x, low, high, last_move, earlier_move = (array[~done] for array in state)
+    raise ConvergenceError(f"Newton's method found no root. {CHECK_UNITS}")
+
+
+def solve_log_odds(
+    fa_exponent_at: Callable[[float], tuple[float, float]], target: float, start: float
+) -> float:
+    """The ln(β/(1 − β)) at which the false-alarm exponent is `target`, or else the nearer limit.
+
+    `fa_exponent_at` gives the exponent and its slope. It is called at least once.
+    """
+    if target == 0:
+        fa_exponent_at(-MOST_LOG_ODDS)
+        return -MOST_LOG_ODDS
+
+    def residual(log_odds: Floats, _: Indices) -> tuple[Floats, Floats]:
+        reached, slope = fa_exponent_at(float(log_odds[0]))
+        reached = max(reached, 1e-300)
+        return np.array([math.log(reached) - math.log(target)]), np.array([slope / reached])
+
+    limits = -MOST_LOG_ODDS, MOST_LOG_ODDS
+    return float(rising_roots(residual, np.array([start]), limits, stride=2, tolerance=1e-7)[0])
 
 
 # A maximum, without derivatives -------------------------------------------------------------------
 
 
-_MAX_STRIDES = 80
+_STRIDE = 1.5
+_FURTHEST = 120  # in natural logarithms, from the guess
 _CLOSEST = 1e-14  # to the pole, relatively
 
 
@@ -137,32 +139,29 @@ def maximise(function: Callable[[float], float], guess: float, pole: float) -> t
         """Logarithmic both near 0 and near the pole."""
         return 1 / ((1 + _CLOSEST) / pole + math.exp(-u) / guess)
 
+    @cache
     def loss(u: float) -> float:
         return -function(position(u))
 
     guess = min(guess, pole)
     here = 0.0
-    stride = 1.5
-    lowest = loss(here)
-    ahead = loss(stride)
-    if ahead < lowest:
-        here, lowest = stride, ahead
-    else:
-        stride = -stride
-    for _ in range(_MAX_STRIDES):
-        ahead = loss(here + stride)
-        if not ahead < lowest:
-            found = minimize_scalar(
-                lambda offset, centre=here: loss(centre + offset),
-                bounds=(-abs(stride), abs(stride)),
-                method="bounded",
-                options={"xatol": 1e-7},
-            )
-            if not (found.success and math.isfinite(found.fun)):
-                break
-            return position(here + float(found.x)), -float(found.fun)
-        here, lowest = here + stride, ahead
-    raise ConvergenceError("The search for the best Chernoff parameter found no peak.")
+    stride = _STRIDE if loss(_STRIDE) < loss(here) else -_STRIDE
+    while loss(here + stride) < loss(here) and abs(here) < _FURTHEST:
+        here += stride
+    offset, least = minimum(lambda offset: loss(here + offset), -_STRIDE, _STRIDE, 1e-7)
+    if abs(here) >= _FURTHEST:
+        raise ConvergenceError("The search for the best Chernoff parameter found no peak.")
+    return position(here + offset), -least
+
+
+def minimum(
+    function: Callable[[float], float], low: float, high: float, accuracy: float
+) -> tuple[float, float]:
+    """Where between two bounds a function with one valley is least, and its value there."""
+    found = minimize_scalar(function, bounds=(low, high), options={"xatol": accuracy})
+    if not (found.success and math.isfinite(found.fun)):
+        raise ConvergenceError(f"The search for an optimum failed: {found.message}")
+    return float(found.x), float(found.fun)
 
 
 # The chord of a concave envelope that passes over a given point -----------------------------------
@@ -228,8 +227,9 @@ def supporting_chord(
 
     # Values are flat at a contact and slopes are not, so the slopes place it more finely.
     contacts = np.concatenate([[0, top], points[tangents]])
-    left, right = contacts[contacts < x], contacts[contacts > x]
-    return _nearest(left, points[low]), _nearest(right, points[high])
+    left = min(contacts[contacts < x], key=lambda contact: abs(contact - points[low]))
+    right = min(contacts[contacts > x], key=lambda contact: abs(contact - points[high]))
+    return float(left), float(right)
 
 
 def _highest_chord(points: Floats, values: Floats, here: int) -> tuple[int, int]:
@@ -243,7 +243,3 @@ def _highest_chord(points: Floats, values: Floats, here: int) -> tuple[int, int]
         high = here + 1 + int(np.argmax(rises))
         low = int(np.argmin((values[high] - values[left]) / (points[high] - points[left])))
     return low, high
-
-
-def _nearest(contacts: Floats, point: float) -> float:
-    return float(contacts[np.argmin(np.abs(contacts - point))])

@@ -19,14 +19,19 @@ BLOCK = 2**14
 """So many numbers at a time keep a chain of NumPy operations inside the processor's cache."""
 TABLE_BLOCK = 2**16
 """The most entries at a time of a table, such as a law's pieces by the points asked for."""
+SORTED_AT_ONCE = 2**15
+"""Beyond this many numbers, sorting costs more than a histogram or a table."""
 
 
 def in_blocks(
-    function: Callable[..., Iterable[NDArray[Any]]], *arrays: NDArray[Any], size: int = BLOCK
+    function: Callable[..., Iterable[NDArray[Any]]], *arrays: NDArray[Any], width: int = 4
 ) -> list[NDArray[Any]]:
-    """Each result of a function that treats the entries of its 1-D arguments one by one."""
+    """Each result of a function that treats the entries of its 1-D arguments one by one.
+
+    Its working tables have `width` numbers for each entry.
+    """
     count = arrays[0].size
-    size = max(size, 1)
+    size = max(TABLE_BLOCK // width, 1)
     if count <= size:
         return list(function(*arrays))
     results: list[NDArray[Any]] = []
@@ -129,10 +134,10 @@ def condense(
         parts = [half for half in halves if half is not None]
         if test_function is None or len(parts) < 2:
             return False
-        joined = _joined([whole._replace(masses=-whole.masses), *parts])
-        values = test_function(joined)
-        allowed = np.abs(joined.masses) @ (_AGREEMENT * np.abs(values) + _ROUNDING)
-        return bool(abs(joined.masses @ values) <= allowed)
+        joined = _joined([whole, *parts])
+        terms = joined.masses * test_function(joined)
+        allowed = _AGREEMENT * np.abs(terms).sum() + _ROUNDING * joined.masses.sum()
+        return bool(abs(terms[: whole.x.size].sum() - terms[whole.x.size :].sum()) <= allowed)
 
     kept = []
     pending = [(0, points.x.size)]
@@ -282,6 +287,17 @@ class Table:
             return self(block, panel)
 
         return in_blocks(evaluate, x)
+
+
+def at_each(function: Callable[[Floats], Floats], x: Floats, panels: int, floor: float) -> Floats:
+    """A costly, smooth function at every x: directly if few differ, or else through a table."""
+    if x.size <= SORTED_AT_ONCE or x.min() == x.max():
+        distinct, position = np.unique(x, return_inverse=True)
+        if distinct.size <= 32 * panels:
+            return function(distinct)[position]
+    edges = np.linspace(x.min(), x.max(), panels + 1)
+    degree = 4 if panels > 8 else 12  # a low degree is quicker to read off, but needs more panels
+    return Table(function, edges, floor=floor, tolerance=1e-7, degree=degree).in_bulk(x)[0]
 
 
 @cache

@@ -5,20 +5,22 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, reduce
-from typing import Self
+from functools import lru_cache, reduce
+from itertools import permutations
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaln, softmax, xlogy
+from scipy.special import gammaln, xlogy
 
 from corrlib._arguments import Complexes, Floats, Indices
 from corrlib._numerics.integrals import LogIntegrand, Panels, Rule, find_panels, gauss_rule
 from corrlib._numerics.roots import ConvergenceError
-from corrlib._numerics.summaries import TABLE_BLOCK, Table, in_blocks
+from corrlib._numerics.summaries import Table, in_blocks
 from corrlib._statistics.sample_transform import log_density, log_sum
 from corrlib._statistics.sums import SampleSum
 from corrlib.channel import Channel
+from corrlib.detector import Term, limited, term_value
 from corrlib.laws.base import NO_PIECES, Pieces
 from corrlib.signals import Signal
 
@@ -36,16 +38,15 @@ class Density:
         self.parts = parts
         self.noise = sum(part.noise for part in parts)
         self.extent = sum(part.extent for part in parts)
-        self.measured = parts[0] if len(parts) == 1 and parts[0].measured else None
+        self.measured = any(part.measured for part in parts)
         self._summands = [Density(part) for part in parts] if len(parts) > 1 else []
         landmarks = reduce(np.add.outer, (part.landmarks for part in parts)).ravel()
         spacing = 4 * math.sqrt(self.noise)
         _, distinct = np.unique(np.round(landmarks / spacing), return_index=True)
         outward = 2 * self.extent * _OUTWARD_STEPS[: 8 if self._summands else None]
         edges = np.unique(np.concatenate([-outward, landmarks[distinct], outward]))
-        self._table = Table(
-            self._exact, edges, floor=1, tolerance=1e-11 if self._summands else 1e-12
-        )
+        tolerance = 1e-11 if self._summands else 1e-12
+        self._table = Table(self._exact, edges, floor=1, tolerance=tolerance)
         self.edges = self._table.edges
 
     def _exact(self, x: Floats) -> Floats:
@@ -59,8 +60,8 @@ class Density:
 
             (logs,) = first.in_blocks(convolved, x)
         else:
-            size = TABLE_BLOCK // len(self.parts[0])
-            (logs,) = in_blocks(lambda x: [log_sum(log_density(self.parts[0], x))], x, size=size)
+            (part,) = self.parts
+            (logs,) = in_blocks(lambda x: [log_sum(log_density(part, x))], x, width=len(part))
         return np.asarray(logs + math.log(self.noise) / 2)
 
     def log(self, x: Floats) -> Floats:
@@ -88,18 +89,23 @@ class Density:
         """For each signal level, the reweighted law of x = y − s."""
         return gauss_rule(*self.panels(s, reweighting, corners))
 
-    def shares(self, rule: Rule, x: Floats) -> Floats:
-        """Each piece's chance (rows) under each of the rule's laws, whose nodes lie at x."""
-        columns = [
-            softmax(log_density(self.parts[0], x[own].ravel()), axis=0) @ rule.shares[own].ravel()
-            for own in rule.owner == np.unique(rule.owner)[:, None]
-        ]
-        return np.transpose(columns)
+    def evidence(self, rule: Rule, x: Floats) -> Iterator[tuple[Pieces, Floats]]:
+        """Each measured part, and its atoms' chances (rows) under each of the rule's laws.
+
+        The rule's nodes lie at x. There an atom's chance is its mass, times the density of all the
+        rest at what it leaves of x, over the whole density.
+        """
+        whole = self.log(x)
+        for part, other in permutations([*self.parts, NO_PIECES][:2]):
+            if part.measured:
+                rest = _tabulated(replace(other, noise=self.noise))
+                logs = (rest.log((x - z).reshape(-1, 1)).reshape(x.shape) for z in part.locations)
+                ratios = np.array([rule.mean(np.exp(log - whole)) for log in logs])
+                yield part, np.exp(part.log_masses)[:, None] * ratios
 
     def in_blocks(self, integrals: Callable[..., Iterable[Floats]], *per_level: Floats) -> Floats:
         """The rows of `integrals`, for as many signal levels at a time as fit in memory."""
-        size = TABLE_BLOCK // (4 * self.edges.size)
-        return np.array(in_blocks(integrals, *per_level, size=size))
+        return np.array(in_blocks(integrals, *per_level, width=4 * self.edges.size))
 
 
 @contextmanager
@@ -138,6 +144,58 @@ def density_of(channel: Channel, *, present: bool = True) -> Density:
 _tabulated = lru_cache(maxsize=8)(Density)
 
 
+# One sample, tilted by what a detector makes of it ------------------------------------------------
+
+
+class Moments(NamedTuple):
+    """The CGF, the means of Y and T(Y), and their covariances, for each signal level."""
+
+    cgf: Floats
+    y: Floats
+    t: Floats
+    yy: Floats
+    yt: Floats
+    tt: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Received:
+    """Y, a level s plus a draw from `density`, clipped at any `limit`. It is tilted by
+    exp(kY + bT(Y)), where T is the `term`."""
+
+    density: Density
+    limit: float | None = None
+    term: Term = "absolute"
+
+    def moments(self, k: Floats, s: Floats, b: float = 0.0) -> Moments:
+        def block(k: Floats, s: Floats) -> Floats:
+            rule = gauss_rule(*self.panels(k, s, b))
+            received = limited(rule.nodes + s[rule.owner, None], self.limit)
+            cgf = rule.log_integrals + k * self.anchor(k, s)
+            y, dy = rule.centred(received)
+            if self.limit:  # which never comes with a term
+                return np.stack([cgf, y, 0 * y, rule.mean(dy * dy), 0 * y, 0 * y])
+            t, dt = rule.centred(term_value(received, self.term))
+            return np.stack([cgf, y, t, *map(rule.mean, (dy * dy, dy * dt, dt * dt))])
+
+        return Moments(*self.density.in_blocks(block, k, s))
+
+    def panels(self, k: Floats, s: Floats, b: float = 0.0) -> tuple[LogIntegrand, Panels]:
+        """The log of the tilted density of Y − s, less k · anchor, and where it matters."""
+        anchor = self.anchor(k, s)
+
+        def tilted(log: Floats, y: Floats, row: Indices) -> Floats:
+            if self.limit:
+                return log + k[row, None] * (limited(y, self.limit) - anchor[row, None])
+            return log + k[row, None] * y + b * term_value(y, self.term)
+
+        return self.density.panels(s, tilted, [-self.limit, self.limit] if self.limit else 0.0)
+
+    def anchor(self, k: Floats, s: Floats) -> Floats:
+        """Near where a tilt piles a clipped law up. Measuring from there keeps digits."""
+        return limited(s + k * self.density.noise, self.limit) if self.limit else 0 * s
+
+
 # The sum behind a limiter, Σ w·clip(Y) ------------------------------------------------------------
 #
 # Every sample may be clipped, so the sum has atoms, and its transform never decays enough to be
@@ -149,83 +207,27 @@ _FLOOR = 1e-10  # of the Chernoff bound: the least that stands clear of the FFT'
 _NEGLIGIBLE = math.log(1e-30)
 
 
-@dataclass(frozen=True, eq=False)
-class Clipped:
-    """The law of clip(Y), tilted by exp(k clip Y). Y is a level s plus a draw from `density`."""
-
+@dataclass(eq=False)
+class LimitedSum(SampleSum):
     density: Density
     limit: float
-
-    def cumulants(self, k: Floats, s: Floats) -> Floats:
-        """Three rows: the CGF at each k and s, and its two derivatives."""
-
-        def block(k: Floats, s: Floats) -> Floats:
-            rule = self.rule(k, s)
-            mean, deviation = rule.centred(self.clip(rule.nodes + s[rule.owner, None]))
-            cgf = rule.log_integrals + k * self._anchor(k, s)
-            return np.stack([cgf, mean, rule.mean(deviation**2)])
-
-        return self.density.in_blocks(block, k, s)
-
-    def rule(self, k: Floats, s: Floats) -> Rule:
-        anchor = self._anchor(k, s)
-
-        def tilted(log: Floats, y: Floats, row: Indices) -> Floats:
-            return log + k[row, None] * (self.clip(y) - anchor[row, None])
-
-        return self.density.rule(s, tilted, [-self.limit, self.limit])
-
-    def clip(self, y: Floats) -> Floats:
-        return np.clip(y, -self.limit, self.limit)
-
-    def cells(self, k: float, s: float, width: float) -> tuple[Floats, Floats]:
-        """Values and their chances: the two limits first, then even cells no wider than `width`."""
-        rule = self.rule(np.array([k]), np.array([s]))
-        y = rule.nodes + s
-        atoms = [rule.shares[y <= -self.limit].sum(), rule.shares[y >= self.limit].sum()]
-        inside = np.abs(y[:, 16]) < self.limit
-        if not inside.any():
-            return np.array([-self.limit, self.limit]), np.array(atoms)
-        low = rule.panels.left[inside].min() + s
-        length = (rule.panels.left + rule.panels.width)[inside].max() + s - low
-        count = max(2048, math.ceil(length / min(width, math.sqrt(self.density.noise) / 8)))
-        y = low + (np.arange(count) + 0.5) * (length / count)
-        logs = self.density.log(y[:, None] - s)[:, 0] + k * (y - low)
-        chances = np.exp(logs - logs.max())
-        chances *= rule.shares[inside].sum() / chances.sum()
-        return np.append([-self.limit, self.limit], y), np.append(atoms, chances)
-
-    def _anchor(self, k: Floats, s: Floats) -> Floats:
-        """Near where the tilt piles the law up. Measuring from there keeps digits."""
-        return self.clip(s + k * self.density.noise)
-
-
-@dataclass(frozen=True, eq=False)
-class LimitedSum(SampleSum):
-    law: Clipped
     inclusive: bool = True
     """Whether a sum that equals x counts as above it. An alarm does, so a miss does not."""
     accuracy = 1e-4
-    cost = 100
+
+    def __post_init__(self) -> None:
+        self.law = Received(self.density, self.limit)
+        self.size = float(self.counts.sum())
+        self.cost = 100
+        self.measured = self.density.measured
+        sizes = np.abs(self.weights) + 1e-100
+        self.maximum = self.limit * float(self.counts @ sizes)
+        self.scale = min(self.limit, self.density.extent) * math.sqrt(self.counts @ sizes**2)
+        # There is no pole, but by this tilt the sum has all but reached its maximum.
+        self.pole = 1e8 / self.maximum + 1e3 * self.limit / (self.density.noise * sizes.max())
 
     def __neg__(self) -> Self:
         return replace(self, weights=-self.weights, inclusive=not self.inclusive)
-
-    @cached_property
-    def maximum(self) -> float:
-        """The largest that the sum can be."""
-        return self.law.limit * float(self.counts @ np.abs(self.weights))
-
-    @property
-    def pole(self) -> float:
-        """There is none, but by here the tilted sum has all but reached its maximum."""
-        gaussian = self.law.limit / (self.law.density.noise * float(np.abs(self.weights).max()))
-        return 1e8 / self.maximum + 1e3 * gaussian
-
-    @property
-    def scale(self) -> float:
-        extent = min(self.law.limit, self.law.density.extent)
-        return extent * math.sqrt(self.counts @ self.weights**2)
 
     def never_exceeds(self, x: float) -> bool:
         return self._strictly(x) >= self.maximum
@@ -233,36 +235,34 @@ class LimitedSum(SampleSum):
     def piece_transforms(self, c: Complexes, samples: slice = slice(None)) -> Complexes:
         """To second order in the imaginary part, which serves only for derivatives."""
         k, s = np.broadcast_arrays(c[:, None] * self.weights[samples], self.levels[samples])
-        cgf, mean, variance = self.law.cumulants(k.real.ravel(), s.ravel()).reshape(3, 1, *k.shape)
-        return np.asarray(cgf + 1j * k.imag * mean - k.imag**2 * variance / 2)
+        sample = self.law.moments(k.real.ravel(), s.ravel())
+        turn = k.imag.ravel()
+        logs: Complexes = sample.cgf + 1j * turn * sample.y - turn**2 * sample.yy / 2
+        return logs.reshape(1, *k.shape)
 
     def threshold(self, exponent: float) -> tuple[float, float]:
         x, c = super().threshold(exponent)
         if x > self.maximum:
             raise ValueError(
-                f"no threshold makes false alarms this rare behind a limit of {self.law.limit:g}, "
+                f"no threshold makes false alarms this rare behind a limit of {self.limit:g}, "
                 "since all the samples are clipped at once more often than that. Raise the limit, "
                 "use more samples, or allow more false alarms."
             )
         return x, c
 
-    @property
-    def measured(self) -> Pieces | None:
-        return self.law.density.measured
-
-    def shares(self, c: float) -> Floats:
-        rule = self.law.rule(c * self.weights, self.levels)
-        return self.law.density.shares(rule, rule.nodes)
+    def evidence(self, c: float) -> Iterator[tuple[Pieces, Floats]]:
+        rule = gauss_rule(*self.law.panels(c * self.weights, self.levels))
+        return self.density.evidence(rule, rule.nodes)
 
     def direct_log_tail(self, x: float, c: float) -> float:
         w = self.weights
         counts = self.counts
         x = self._strictly(x)
-        cgfs, means, variances = self.law.cumulants(c * w, self.levels)
+        cgfs, means, _, variances, *_ = self.law.moments(c * w, self.levels)
         centre = float(counts @ (w * means))
         # The lattice wraps around, so it must span all that matters of the tilted sum.
-        rule = self.law.rule(c * w, self.levels)
-        clipped = self.law.clip(rule.nodes + self.levels[rule.owner, None])
+        rule = gauss_rule(*self.law.panels(c * w, self.levels))
+        clipped = limited(rule.nodes + self.levels[rule.owner, None], self.limit)
         deviations = np.abs(clipped - means[rule.owner, None])
         jumps = np.abs(w) * np.maximum.reduceat(deviations.max(axis=1), rule.panels.firsts)
         spread = math.sqrt(counts @ (w**2 * variances))
@@ -272,10 +272,10 @@ class LimitedSum(SampleSum):
         atoms: Floats | None = np.array([[0.0], [1.0]])
         used = w != 0
         for weight, level, count in zip(w[used], self.levels[used], counts[used], strict=True):
-            y, chances = self.law.cells(c * weight, level, step / abs(weight) / 2)
+            y, chances = self._cells(c * weight, level, step / abs(weight) / 2)
             places = weight * (y - chances @ y) / step
             spectra[0] *= _spectrum(places, chances, count)
-            atoms = _with_atoms(atoms, weight * self.law.limit, chances[:2], count)
+            atoms = _with_atoms(atoms, weight * self.limit, chances[:2], count)
             if atoms is not None:
                 spectra[1] *= _spectrum(places[:2], chances[:2], count)
         # A lattice would blur the atoms, so where they can be listed they are counted apart.
@@ -293,6 +293,23 @@ class LimitedSum(SampleSum):
                 raise ConvergenceError(hidden)
             warnings.warn(f"{hidden} The value given is an upper bound, below 1e-30.", stacklevel=1)
         return min(log_tail, 0.0)
+
+    def _cells(self, k: float, s: float, width: float) -> tuple[Floats, Floats]:
+        """Values and their chances: the two limits first, then even cells no wider than `width`."""
+        rule = gauss_rule(*self.law.panels(np.array([k]), np.array([s])))
+        y = rule.nodes + s
+        atoms = [rule.shares[y <= -self.limit].sum(), rule.shares[y >= self.limit].sum()]
+        inside = np.abs(y[:, 16]) < self.limit
+        if not inside.any():
+            return np.array([-self.limit, self.limit]), np.array(atoms)
+        low = rule.panels.left[inside].min() + s
+        length = (rule.panels.left + rule.panels.width)[inside].max() + s - low
+        count = max(2048, math.ceil(length / min(width, math.sqrt(self.density.noise) / 8)))
+        y = low + (np.arange(count) + 0.5) * (length / count)
+        logs = self.density.log(y[:, None] - s)[:, 0] + k * (y - low)
+        chances = np.exp(logs - logs.max())
+        chances *= rule.shares[inside].sum() / chances.sum()
+        return np.append([-self.limit, self.limit], y), np.append(atoms, chances)
 
     def _strictly(self, x: float) -> float:
         """Moved by a little more than rounding, so that an atom at x falls on its proper side."""

@@ -6,7 +6,7 @@ than a principal branch, so their imaginary parts do not wrap around.
 """
 
 import math
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -94,15 +94,8 @@ def _energy(pieces: Pieces, k: Complexes, b: Complexes, s: Floats) -> Complexes:
 
     def segment(part: Segment) -> Complexes:
         shrink = 1 - 2 * b * pieces.noise
-        quadratic = b / shrink
         linear = (k + 2 * b * s) / shrink + part.rate
-        integral = _log_gaussian_integral(
-            part,
-            lambda z: z * (linear + quadratic * z),
-            lambda z: linear + 2 * quadratic * z,
-            quadratic,
-        )
-        return atom(s, pieces.noise) + integral
+        return atom(s, pieces.noise) + _log_gaussian_integral(part, 0.0, linear, b / shrink)
 
     log_masses, z, variance = pieces.columns
     rows = [log_masses + atom(s + z, variance)]
@@ -110,22 +103,19 @@ def _energy(pieces: Pieces, k: Complexes, b: Complexes, s: Floats) -> Complexes:
 
 
 def _segment_density(part: Segment, x: Floats, noise: float) -> Floats:
-    integral = _log_gaussian_integral(
-        part,
-        lambda z: part.rate * z - (z - x) ** 2 / (2 * noise) + 0j,
-        lambda z: part.rate - (z - x) / noise + 0j,
-        np.full(x.shape, -0.5 / noise + 0j),
-    )
-    return np.asarray(integral.real - math.log(2 * math.pi * noise) / 2)
+    integral = _log_gaussian_integral(part, x, part.rate, np.full(x.shape, -0.5 / noise + 0j))
+    return np.asarray(part.rate * x + integral.real - math.log(2 * math.pi * noise) / 2)
 
 
-def _log_gaussian_integral(
-    part: Segment,
-    exponent: Callable[[Complexes | float], Complexes],
-    slope: Callable[[Complexes | float], Complexes],
-    quadratic: Complexes,
-) -> Complexes:
-    """ln ∫ height · exp(exponent) dz over the segment, for an exponent quadratic·z² + …."""
+def _log_gaussian_integral(part: Segment, x: Any, linear: Any, quadratic: Complexes) -> Complexes:
+    """ln ∫ height · exp(linear · (z − x) + quadratic · (z − x)²) dz over the segment."""
+
+    def exponent(z: Any) -> Any:
+        return (z - x) * (linear + quadratic * (z - x))
+
+    def slope(z: Any) -> Any:
+        return linear + 2 * quadratic * (z - x)
+
     root = np.sqrt(-quadratic)
     unit = math.sqrt(math.pi) / (2 * root)
     products: list[_Product] = []

@@ -2,26 +2,18 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, softmax
 
 from corrlib._arguments import Complexes, Floats, Indices
+from corrlib._numerics import summaries
 from corrlib._numerics.roots import maximise, positive_roots
-from corrlib._numerics.summaries import (
-    BLOCK,
-    TABLE_BLOCK,
-    Points,
-    condense,
-    exp_remainder,
-    in_blocks,
-    thinned,
-    two_point_histogram,
-)
+from corrlib._numerics.summaries import BLOCK, Points, condense, exp_remainder, in_blocks, thinned
 from corrlib._statistics.sample_transform import log_sum, log_transforms
 from corrlib.channel import Disturbance
 from corrlib.detector import Term
@@ -34,7 +26,16 @@ from corrlib.laws.mixtures import CompoundPoisson
 class Statistic(ABC):
     """A sum of independent terms. Everything is about its upper tail; negate it for the lower."""
 
-    accuracy: ClassVar[float] = 1e-10
+    scale: float
+    """A rough upper estimate of the standard deviation."""
+    size: float
+    """The number of terms, each of which adds its rounding."""
+    pole: float = math.inf
+    """The moment generating function is finite from 0 up to this."""
+    tolerance: float = 1e-8
+    """The largest relative error that a tail's logarithm may have."""
+    measured: bool = False
+    accuracy: float = 1e-10
     """Of a tail's logarithm, beyond which a search for a threshold gains nothing."""
 
     @abstractmethod
@@ -43,26 +44,6 @@ class Statistic(ABC):
     @abstractmethod
     def log_mgf(self, c: Complexes) -> tuple[Complexes, Floats]:
         """ln E exp(c · statistic), and a bound on its real part in which no pieces cancel."""
-
-    @property
-    @abstractmethod
-    def scale(self) -> float:
-        """A rough upper estimate of the standard deviation."""
-
-    @property
-    @abstractmethod
-    def size(self) -> float:
-        """The number of terms, each of which adds its rounding."""
-
-    @property
-    def pole(self) -> float:
-        """The moment generating function is finite from 0 up to this."""
-        return math.inf
-
-    @property
-    def tolerance(self) -> float:
-        """The largest relative error that a tail's logarithm may have."""
-        return 1e-8
 
     def never_exceeds(self, x: float) -> bool:
         return False
@@ -90,10 +71,7 @@ class Statistic(ABC):
         """Fewer terms with the same transform near c. For None, a rough surrogate at every c."""
         return self
 
-    def exact(self) -> Self:
-        return self
-
-    def near(self, c: float) -> Self:
+    def exact(self, near: float = 0.0) -> Self:
         return self
 
     @cached_property
@@ -147,11 +125,16 @@ class Statistic(ABC):
         return self.mean + math.sqrt(2 * exponent) * self.deviation, 0.0
 
 
-@dataclass(frozen=True, eq=False)
 class Total(Statistic):
     """The sum of independent statistics, such as the clutter's and the interference's."""
 
-    summands: list[Statistic]
+    def __init__(self, summands: list[Statistic]) -> None:
+        self.summands = summands
+        self.scale = math.hypot(*(summand.scale for summand in summands))
+        self.size = sum(summand.size for summand in summands)
+        self.pole = min(summand.pole for summand in summands)
+        self.measured = any(summand.measured for summand in summands)
+        self.tolerance = max(summand.tolerance for summand in summands)
 
     def __neg__(self) -> "Total":
         return Total([-summand for summand in self.summands])
@@ -159,22 +142,6 @@ class Total(Statistic):
     def log_mgf(self, c: Complexes) -> tuple[Complexes, Floats]:
         logs, bounds = np.sum([summand.log_mgf(c) for summand in self.summands], axis=0)
         return logs, bounds.real
-
-    @property
-    def scale(self) -> float:
-        return math.hypot(*(summand.scale for summand in self.summands))
-
-    @property
-    def size(self) -> float:
-        return sum(summand.size for summand in self.summands)
-
-    @property
-    def pole(self) -> float:
-        return min(summand.pole for summand in self.summands)
-
-    @property
-    def tolerance(self) -> float:
-        return max(summand.tolerance for summand in self.summands)
 
     def is_thin(self, c: float) -> bool:
         return any(summand.is_thin(c) for summand in self.summands)
@@ -195,7 +162,7 @@ _BLOCK_ENTRIES = 2**15
 _DIRECT_ENTRIES = 20_000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class SampleSum(Statistic):
     """A sum over independent samples. Each has a weight and a level, and occurs `counts` times."""
 
@@ -203,64 +170,52 @@ class SampleSum(Statistic):
     levels: Floats
     counts: Floats
     alpha: float = field(default=0.0, kw_only=True)
+    cost: int = field(init=False)
+    """Of one sample's transform, in closed forms."""
 
     @abstractmethod
     def piece_transforms(self, c: Complexes, samples: slice = slice(None)) -> Complexes:
         """Each piece's part of each sample's log transform, indexed by piece, c and sample."""
 
-    @property
     @abstractmethod
-    def cost(self) -> int:
-        """Of one sample's transform, in closed forms."""
-
-    @property
-    @abstractmethod
-    def measured(self) -> Pieces | None:
-        """A sample's pieces, if any of them were measured."""
-
-    @abstractmethod
-    def shares(self, c: float) -> Floats:
-        """Each piece's chance (rows) at each sample, under the tilt c."""
-
-    @property
-    def size(self) -> float:
-        return float(self.counts.sum())
+    def evidence(self, c: float) -> Iterator[tuple[Pieces, Floats]]:
+        """Each measured law, and its pieces' chances (rows) at each sample under the tilt c."""
 
     def is_thin(self, c: float) -> bool:
-        if self.measured is None or not 0 < c < math.inf:
+        if not self.measured or not 0 < c < math.inf:
             return False
         few = self.thinned(32)
         importance = few.counts * (1 if self.alpha else few.weights**2)
-        return is_thin(self.measured.records, few.shares(c), importance)
+        return any(is_thin(law.records, shares, importance) for law, shares in few.evidence(c))
 
     def law_variance(self, c: float) -> float:
         """By the delta method. The log tail moves with the CGF, and so with each atom's mass."""
-        if (pieces := self.measured) is None:
+        if not self.measured:
             return 0.0
         few = self.thinned(32)
-        atoms = np.flatnonzero(np.isfinite(pieces.records))
-        records = pieces.records[atoms]
-        masses = records / records.sum()
         # Even at its mean, a Gaussian's log tail has the slope √(2/π) over the deviation.
         c = max(c, math.sqrt(2 / math.pi) / few.deviation)
-        influence = few.shares(c)[atoms] @ few.counts / masses
-        # If the samples' mean was removed, each also shifts all the others. Allow for either.
-        step = 1e-6 * pieces.extent
-        slope = (replace(few, levels=few.levels + step).cgf(c) - few.cgf(c)) / step
-        either = np.array([influence, influence - slope * pieces.locations[atoms]])
-        return float(np.cov(either, aweights=masses, bias=True).diagonal().max() / records.sum())
+        variance = 0.0
+        for pieces, shares in few.evidence(c):
+            atoms = np.flatnonzero(np.isfinite(pieces.records))
+            records = pieces.records[atoms]
+            influence = shares[atoms] @ few.counts * records.sum() / records
+            # If the samples' mean was removed, each also shifts all the others. Allow for either.
+            step = 1e-6 * pieces.extent
+            slope = (replace(few, levels=few.levels + step).cgf(c) - few.cgf(c)) / step
+            either = np.array([influence, influence - slope * pieces.locations[atoms]])
+            variance += np.cov(either, aweights=records, bias=True).diagonal().max() / records.sum()
+        return variance
 
     def merged(self) -> Self:
         """With equal samples merged, and sorted by level and then by weight."""
-        w = self.weights
-        levels = self.levels
-        keys = levels + 1j * w if np.ptp(levels) else w  # real numbers sort much faster
-        distinct, position = np.unique(keys, return_inverse=True)
+        # Real numbers sort much faster.
+        keys = self.levels + 1j * self.weights if np.ptp(self.levels) else self.weights
+        _, examples, position = np.unique(keys, return_index=True, return_inverse=True)
         totals = np.bincount(position, self.counts).astype(np.float64)
-        examples = np.empty(distinct.size, np.intp)
-        examples[position] = np.arange(w.size)
         kept = examples[totals > 0]
-        return replace(self, weights=w[kept], levels=levels[kept], counts=totals[totals > 0])
+        counts = totals[totals > 0]
+        return replace(self, weights=self.weights[kept], levels=self.levels[kept], counts=counts)
 
     def log_mgf(self, c: Complexes) -> tuple[Complexes, Floats]:
         logs = np.zeros(c.size, dtype=np.complex128)
@@ -302,30 +257,39 @@ class SampleSum(Statistic):
     def _rules(self) -> dict[tuple[int, int], Points | None]:
         return {}
 
-    @property
-    def _one_level(self) -> bool:
-        return bool(self.levels[0] == self.levels[-1])
-
     @cached_property
     def _points(self) -> Points:
-        if not self._one_level:
+        """Along the levels, or along the weights if there is only one level."""
+        if self.levels[0] != self.levels[-1]:
             return Points(self.levels, self.weights, self.counts)
         order = np.argsort(self.weights, kind="stable")
         return Points(self.weights[order], self.levels, self.counts[order])
 
     def _at(self, points: Points) -> Self:
-        if self._one_level:
-            levels = np.full_like(points.x, self.levels[0])
-            return replace(self, weights=points.x, levels=levels, counts=points.masses)
-        return replace(self, weights=points.y, levels=points.x, counts=points.masses)
+        x, y, counts = points
+        if self.levels[0] != self.levels[-1]:
+            return replace(self, weights=y, levels=x, counts=counts)
+        return replace(self, weights=x, levels=np.full_like(x, self.levels[0]), counts=counts)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class PiecewiseSum(SampleSum):
     """The sum of wY + αT(Y), where Y is the level plus a draw from `pieces`."""
 
     pieces: Pieces
     term: Term = "energy"
+
+    def __post_init__(self) -> None:
+        pieces = self.pieces
+        self.size = float(self.counts.sum())
+        self.cost = len(pieces)
+        self.measured = pieces.measured
+        self.pole = self._pole()
+        # Pieces that only approximate a density are no more exact than 1e-4.
+        self.tolerance = 1e-4 if math.isfinite(pieces.body) else 1e-6 if self.alpha else 1e-8
+        term_slope = 2 * (np.abs(self.levels) + pieces.extent) if self.term == "energy" else 1
+        slopes = np.abs(self.weights) + abs(self.alpha) * term_slope
+        self.scale = pieces.extent * math.sqrt(self.counts @ slopes**2)
 
     @classmethod
     def of_draws(cls, weights: Floats, counts: Floats, pieces: Pieces) -> Self:
@@ -334,12 +298,7 @@ class PiecewiseSum(SampleSum):
     def __neg__(self) -> Self:
         return replace(self, weights=-self.weights, alpha=-self.alpha)
 
-    @property
-    def cost(self) -> int:
-        return len(self.pieces)
-
-    @property
-    def pole(self) -> float:
+    def _pole(self) -> float:
         if self.term == "energy" and self.alpha < 0:
             return math.inf
         if self.term == "energy" and self.alpha > 0:
@@ -350,22 +309,9 @@ class PiecewiseSum(SampleSum):
         steepest = [float((self.weights / -rate).max()) + self.alpha / abs(rate) for rate in rates]
         return 1 / max(steepest) if max(steepest, default=0) > 0 else math.inf
 
-    @property
-    def tolerance(self) -> float:
-        if math.isfinite(self.pieces.body):  # the pieces themselves are no more exact
-            return 1e-4
-        return 1e-6 if self.alpha else 1e-8
-
     def never_exceeds(self, x: float) -> bool:
         slack = 0 if self.term == "energy" else -self.alpha
         return x >= 0 > self.alpha and bool(np.abs(self.weights).max() <= slack)
-
-    @cached_property
-    def scale(self) -> float:
-        extent = self.pieces.extent
-        term_slope = 2 * (np.abs(self.levels) + extent) if self.term == "energy" else 1
-        slopes = np.abs(self.weights) + abs(self.alpha) * term_slope
-        return extent * math.sqrt(self.counts @ slopes**2)
 
     def piece_transforms(self, c: Complexes, samples: slice = slice(None)) -> Complexes:
         k, b, s = np.broadcast_arrays(
@@ -382,21 +328,19 @@ class PiecewiseSum(SampleSum):
         scores = (self.weights * (self.levels + z) - x) / np.sqrt(self.weights**2 * variances)
         return min(float(logsumexp(log_masses + log_ndtr(scores))), 0.0)
 
-    @property
-    def measured(self) -> Pieces | None:
-        return self.pieces if self.pieces.measured else None
-
-    def shares(self, c: float) -> Floats:
-        return softmax(self.piece_transforms(np.array([c + 0j]))[:, 0].real, axis=0)
+    def evidence(self, c: float) -> Iterator[tuple[Pieces, Floats]]:
+        yield self.pieces, softmax(self.piece_transforms(np.array([c + 0j]))[:, 0].real, axis=0)
 
 
-@dataclass(frozen=True, eq=False)
 class PoissonSum(Statistic):
     """The sum of weight · (a Poisson count − its mean + Gaussian noise)."""
 
-    weights: Floats
-    means: Floats
-    noise: float
+    def __init__(self, weights: Floats, means: Floats, noise: float) -> None:
+        self.weights = weights
+        self.means = means
+        self.noise = noise
+        self.scale = math.sqrt(weights**2 @ (means + noise))
+        self.size = weights.size
 
     @classmethod
     def of_jumps(cls, jumps: Floats, rates: Floats, total_noise: float) -> Self:
@@ -408,16 +352,8 @@ class PoissonSum(Statistic):
         x, _, means = condense(points, lambda *_: widest)
         return cls(x, means, total_noise / float(x @ x))
 
-    def __neg__(self) -> Self:
-        return replace(self, weights=-self.weights)
-
-    @property
-    def scale(self) -> float:
-        return math.sqrt(self.weights**2 @ (self.means + self.noise))
-
-    @property
-    def size(self) -> float:
-        return self.weights.size
+    def __neg__(self) -> "PoissonSum":
+        return PoissonSum(-self.weights, self.means, self.noise)
 
     def log_mgf(self, c: Complexes) -> tuple[Complexes, Floats]:
         def jumps(c: Complexes) -> list[Complexes]:
@@ -427,8 +363,7 @@ class PoissonSum(Statistic):
 
         gaussian = c * c * self.noise * (self.weights @ self.weights) / 2
         lines, position = np.unique(c.real, return_inverse=True)
-        size = TABLE_BLOCK // self.weights.size
-        (logs,), (bounds,) = (in_blocks(jumps, points, size=size) for points in (c, lines))
+        (logs,), (bounds,) = (in_blocks(jumps, at, width=self.weights.size) for at in (c, lines))
         return logs + gaussian, bounds[position] + gaussian.real
 
 
@@ -464,9 +399,7 @@ class Correlation:
         """The Chernoff exponent of exceeding x, and the c that attains it."""
         if x <= 0:
             return 0.0, 0.0
-        return self._solved(
-            lambda total: total.exponents(np.array([x]), guess), summarise=not guess
-        )
+        return self._solved(lambda total: total.exponents(np.array([x]), guess), not guess)
 
     def threshold(self, exponent: float, *, summarise: bool = True) -> tuple[float, float]:
         """The x that is exceeded with this Chernoff exponent, and its c."""
@@ -511,25 +444,22 @@ class Correlation:
     def cgf(self, c: float) -> float:
         return float(self.cumulants(np.array([c]))[0, 0])
 
-    def exact(self) -> Statistic:
-        """The whole distribution. The parts share the Gaussian's variance out between them."""
+    def exact(self, near: float = 0.0) -> Statistic:
+        """The whole distribution, perhaps only for tilts `near` one, with fewer coefficients.
+
+        The parts share the Gaussian's variance out between them.
+        """
+        for cells in _FEW_CELLS if near and self._is_long else ():
+            coarse = replace(self, parts=[_histogram(part, cells) for part in self._summary.parts])
+            if self._is_accurate(coarse, cells, near):
+                return coarse.exact()
         if not self.parts:
             pieces = replace(NO_PIECES, noise=self.noise / float(self.weights @ self.weights))
             return PiecewiseSum.of_draws(self.weights, np.ones_like(self.weights), pieces)
         sums = [_exact(part, self.noise / len(self.parts)) for part in self.parts]
         return sums[0] if len(sums) == 1 else Total(sums)
 
-    def near(self, c: float) -> "Correlation":
-        """With as few coefficients as will do for tilts up to c."""
-        for cells in _FEW_CELLS if self._is_long else ():
-            coarse = replace(self, parts=[_histogram(part, cells) for part in self._summary.parts])
-            if self._is_accurate(coarse, cells, c):
-                return coarse
-        return self
-
-    def _solved(
-        self, solve: Callable[["Correlation"], Floats], summarise: bool = True
-    ) -> tuple[float, float]:
+    def _solved(self, solve: Callable[[Self], Floats], summarise: bool) -> tuple[float, float]:
         for total in [self._summary, self] if summarise and self._is_long else [self]:
             value, c = solve(total)[:, 0].tolist()
             if total is self or self._is_accurate(total, _CELLS, c):
@@ -541,7 +471,7 @@ class Correlation:
         return any(part.coefficients.size > _MANY_DRAWS for part in self.parts)
 
     @cached_property
-    def _summary(self) -> "Correlation":
+    def _summary(self) -> Self:
         return replace(self, parts=[_histogram(part, _CELLS) for part in self.parts])
 
     def _is_accurate(self, summary: "Correlation", cells: int, c: float) -> bool:
@@ -597,5 +527,5 @@ def _histogram(part: Part, cells: int) -> Part:
         return part
     span = float(coefficients.min()), float(coefficients.max())
     masses = counts if np.ptp(counts) else None
-    points, shares = two_point_histogram(coefficients, masses, span, cells)
+    points, shares = summaries.two_point_histogram(coefficients, masses, span, cells)
     return Part(law, points, shares * counts.sum())

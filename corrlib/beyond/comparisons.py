@@ -1,6 +1,7 @@
 """The designers side by side: any of them at many thresholds, and all of them by cost."""
 
 import inspect
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,30 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from corrlib._arguments import Floats, count, vector
-from corrlib._numerics.summaries import TABLE_BLOCK, in_blocks
-from corrlib.beyond.likelihood_ratio import lrt_exponent, lrt_point
-from corrlib.channel import Channel
-from corrlib.correlators import (
-    Solver,
-    design_with,
-    matched_correlator,
-    optimal_correlator,
-    sign_correlator,
-    solve_matched,
-    solve_optimal,
-    solve_sign,
-)
-from corrlib.detector import ONE_TARGET, Design, Target
+from corrlib import correlators
+from corrlib._arguments import Floats, count, exactly_one, vector
+from corrlib._numerics.summaries import in_blocks
+from corrlib._statistics.sums import Correlation
+from corrlib.beyond.likelihood_ratio import LikelihoodRatioTest, lrt_exponent
+from corrlib.channel import Channel, Hypotheses
+from corrlib.correlators import matched_correlator, optimal_correlator, sign_correlator
+from corrlib.detector import Design, Target
 from corrlib.nonlinear import optimal_detector
 from corrlib.quantized import quantized_correlator
 from corrlib.signals import SignalLike, nonzero_signal
 
-_SOLVERS: dict[Callable[..., Design], Solver] = {
-    matched_correlator: solve_matched,
-    sign_correlator: solve_sign,
-    optimal_correlator: solve_optimal,
-}
+__all__ = ["Rung", "Tradeoff", "ladder", "tradeoff_curve"]
 
 
 class Tradeoff(NamedTuple):
@@ -103,30 +93,17 @@ def tradeoff_curve(
         problem = designer.args + problem
         options = designer.keywords | options
         designer = designer.func
-    forms = {"theta": theta, "fa_exponent": fa_exponent, "fa_probability": fa_probability}
-    given = [(name, vector(values, name)) for name, values in forms.items() if values is not None]
-    if len(given) != 1:
-        raise ValueError(ONE_TARGET)
-    ((name, values),) = given
-    requests: list[dict[str, Any]] = [{name: point} for point in values.tolist()]
-    channels = [part for part in (*problem, *options.values()) if isinstance(part, Channel)]
-    if designer in _SOLVERS and all(channel.memoryless for channel in channels):
-        return _all_at_once(_SOLVERS[designer], requests, *problem, **options)
-    if name == "theta" and _sets_its_own_threshold(designer):
-        raise ValueError(
-            f"{designer.__name__} sets its own threshold; give fa_exponent= or fa_probability=."
-        )
-    solve: Callable[..., Any] = lrt_point if designer is lrt_exponent else designer
+    name, values = exactly_one(theta=theta, fa_exponent=fa_exponent, fa_probability=fa_probability)
+    requests: list[dict[str, Any]] = [{name: point} for point in vector(values, name).tolist()]
+    is_plain = designer in (matched_correlator, sign_correlator, optimal_correlator)
+    if is_plain and (curve := _all_at_once(designer, requests, *problem, **options)):
+        return curve
+    takes = inspect.getfullargspec(designer)
+    if name == "theta" and not takes.varkw and name not in takes.args + takes.kwonlyargs:
+        raise ValueError("designer sets its own threshold; give fa_exponent= or fa_probability=.")
+    solve: Callable[..., Any] = LikelihoodRatioTest if designer is lrt_exponent else designer
     points = [_point(solve(*problem, **request, **options)) for request in requests]
     return Tradeoff(*np.transpose(points))
-
-
-def _sets_its_own_threshold(designer: Callable[..., Any]) -> bool:
-    """Whether it is a function that can be given no `theta`."""
-    if not inspect.isfunction(designer):
-        return False
-    arguments = inspect.getfullargspec(designer)
-    return not arguments.varkw and "theta" not in arguments.args + arguments.kwonlyargs
 
 
 def _point(design: Any) -> tuple[float, ...]:
@@ -139,21 +116,30 @@ def _point(design: Any) -> tuple[float, ...]:
 
 
 def _all_at_once(
-    solver: Solver,
-    requests: list[dict[str, Any]],
-    signal: SignalLike,
-    channel: Channel,
-    *,
-    power: float = 1.0,
-) -> Tradeoff:
+    designer: Any, requests: list[Any], signal: SignalLike, channel: Channel, power: float = 1.0
+) -> Tradeoff | None:
+    """None unless that saves time, which it does for a short signal in the paper's channel."""
     signal = nonzero_signal(signal)
     targets = [Target.checked(signal, channel, power=power, **request) for request in requests]
+    if not channel.memoryless or len(signal) > correlators.FEW_SAMPLES:
+        return None
     theta, fa, unit_theta = np.array([(t.theta, t.fa_exponent, t.unit_theta) for t in targets]).T
-    rows = TABLE_BLOCK // len(signal)
-    (md,) = in_blocks(lambda part: [solver(signal, channel, part).md], unit_theta, size=rows)
-    if channel.law.restricted:
-        # For its checks: the lowest threshold asks most of the tails.
-        design_with(solver, signal, channel, targets[int(theta.argmin())])
+    weights = signal.levels / math.sqrt(signal.power)
+    if designer is not optimal_correlator or channel.law.restricted:
+        # The lowest threshold asks most of the tails, so this design makes all the checks.
+        lowest = designer(signal, channel, theta=unit_theta.min())
+        weights = weights if designer is optimal_correlator else lowest.weights
+    mean = signal.mean_product(weights, signal.levels)
+
+    def md_exponents(thetas: Floats) -> list[Floats]:
+        if designer is optimal_correlator:
+            return [correlators.optimum(signal, channel, thetas).md]
+        misses = Correlation.of(Hypotheses(channel, signal).present, -weights)
+        return [misses.exponents(len(signal) * (mean - thetas))[0] / len(signal)]
+
+    md = np.zeros_like(theta)
+    useful = unit_theta < mean * correlators.DETECTABLE
+    (md[useful],) = in_blocks(md_exponents, unit_theta[useful], width=len(signal))
     return Tradeoff(theta, fa, md)
 
 
@@ -208,11 +194,10 @@ def ladder(n: int, levels: int = 3) -> dict[str, Rung]:
     """
     n = count(n, "n")
     levels = count(levels, "levels")
+    quantized = partial(quantized_correlator, levels=levels)
     return {
         "sign": Rung("sign", sign_correlator, 0, 1),
-        "quantized": Rung(
-            f"{levels} levels", partial(quantized_correlator, levels=levels), (levels - 1) / n, 1
-        ),
+        "quantized": Rung(f"{levels} levels", quantized, (levels - 1) / n, 1),
         "matched": Rung("matched", matched_correlator, 1, 1),
         "optimal": Rung("optimal", optimal_correlator, 1, 1),
         "absolute": Rung("plus |y|", partial(optimal_detector, term="absolute"), 1, 1),

@@ -12,15 +12,17 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import log_ndtr, ndtri_exp
 
-from corrlib._arguments import Complexes, Floats, number
+from corrlib._arguments import Complexes, Floats, exactly_one, number
 from corrlib._numerics.integrals import line_integral
 from corrlib._numerics.roots import EPS, ConvergenceError
 from corrlib._statistics.sums import Correlation, PiecewiseSum, Statistic
 from corrlib.channel import Channel, Hypotheses
 from corrlib.detector import Detector, ThresholdTest, checked_waveform, require_supported
-from corrlib.error_exponents import alarm_statistic, miss_statistic
+from corrlib.error_exponents import alarm_statistic, miss_statistic, supported_threshold
 from corrlib.laws.measured import FewSamplesWarning, warn_if
 from corrlib.signals import Signal
+
+__all__ = ["ErrorProbabilities", "error_probabilities", "threshold_for"]
 
 _STEADY = 0.05  # the standard error, from record to record, that a logarithm may have relatively
 _SMALLEST_LOG = -750  # below this, 1 − p has a logarithm of 0 in floating point
@@ -181,13 +183,13 @@ class FalseAlarms(Tail):
             return abs(quantile) * self.deviation / self.n
 
         parts = self.total.parts if isinstance(self.total, Correlation) else []
-        unbounded = any(part.law.restricted for part in parts)
-        if unbounded:  # a heavy or measured tail has no useful bound, so search for a ceiling
+        # A heavy or measured tail has no useful bound, so search for a ceiling.
+        if unbounded := any(part.law.restricted for part in parts):
             statistic = self.statistic
             bound = statistic.scale
         else:
             bound, c = self.total.threshold(-log_fa)
-            statistic = self.total.near(c).exact()
+            statistic = self.total.exact(near=c)
 
         @cache
         def residual(theta: float) -> float:
@@ -211,8 +213,13 @@ class FalseAlarms(Tail):
             theta = float(brentq(residual, low, high, xtol=width))
             if residual(theta) > 1e-4:  # the root is a jump, at an atom
                 theta += 1000 * width
-        if unbounded or not parts:
-            self.log_probability(theta)  # for its warning, if too few samples carry the result
+        if statistic.measured:
+            exponent, c = statistic.exponent(theta * self.n)
+            is_held = self.total.exponent(theta * self.n)[1] < 0.99 * c
+            if is_held or _is_unsupported(statistic, exponent, c):
+                # The record has hardly seen that far. A bound at a tilt that it supports holds.
+                warn_if(True, held=True)
+                return max(theta, supported_threshold(self.total, -log_fa) / self.n)
         return theta
 
 
@@ -229,17 +236,12 @@ class Misses(Tail):
 
 
 def wanted_log(fa_probability: float | None, log_fa: float | None) -> float:
-    if fa_probability is not None and log_fa is None:
-        probability = number(fa_probability, "fa_probability")
-        if not 0 < probability < 1:
-            raise ValueError(f"fa_probability must lie between 0 and 1, but is {probability:g}.")
-        return math.log(probability)
-    if log_fa is not None and fa_probability is None:
-        logarithm = number(log_fa, "log_fa")
-        if logarithm >= 0:
-            raise ValueError(f"log_fa must be negative, but is {logarithm:g}.")
-        return logarithm
-    raise ValueError("give exactly one of fa_probability= and log_fa=.")
+    name, given = exactly_one(fa_probability=fa_probability, log_fa=log_fa)
+    value = number(given, name)
+    low, high = (0, 1) if log_fa is None else (-math.inf, 0)
+    if not low < value < high:
+        raise ValueError(f"{name} must lie between {low} and {high}, but is {value:g}.")
+    return math.log(value) if log_fa is None else value
 
 
 def _log_above(statistic: Statistic, x: float) -> float:
@@ -266,9 +268,7 @@ def _log_tail(statistic: Statistic, x: float, *, log_only: bool) -> float:
     if not log_only and math.log(c) - exponent < _SMALLEST_LOG:
         return -math.inf
     if log_only:
-        # Over many samples, one rare value can set the result and yet hold little of any one tilt.
-        unsteady = condensed.law_variance(c) > max(1, _STEADY * exponent) ** 2
-        warn_if(unsteady or condensed.is_thin(c))
+        warn_if(_is_unsupported(condensed, exponent, c))
     direct = condensed.direct_log_tail(x, c)
     if direct is not None:
         return direct
@@ -300,6 +300,11 @@ def _log_tail(statistic: Statistic, x: float, *, log_only: bool) -> float:
         "This probability is so far below its Chernoff bound that rounding hides it. That happens "
         "when a very rare part of a mixture decides the errors."
     )
+
+
+def _is_unsupported(statistic: Statistic, exponent: float, c: float) -> bool:
+    """Over many samples, one rare value can set a tail and yet hold little of any one tilt."""
+    return statistic.is_thin(c) or statistic.law_variance(c) > max(1, _STEADY * exponent) ** 2
 
 
 def _log_heavy_tail(statistic: PiecewiseSum, x: float) -> float:

@@ -1,17 +1,19 @@
 """Estimate error probabilities by drawing received samples and running the detector on them."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike
+from scipy.special import logsumexp
 
 from corrlib._arguments import Floats, Indices, Seed, count
 from corrlib._numerics.integrals import gauss_rule
 from corrlib._numerics.summaries import exp_remainder
 from corrlib._progress import progress_bar
-from corrlib._statistics.density import Density, density_of
+from corrlib._statistics.density import Received, density_of
 from corrlib._statistics.sample_transform import log_transforms
 from corrlib._statistics.sums import PiecewiseSum, PoissonSum, Statistic, Total
 from corrlib.beyond.probabilities import FalseAlarms, Misses
@@ -20,13 +22,13 @@ from corrlib.detector import (
     Detector,
     ThresholdTest,
     checked_waveform,
-    limited,
     require_supported,
-    term_value,
     weighted_sum,
 )
 from corrlib.laws.base import Pieces
 from corrlib.laws.measured import warn_if
+
+__all__ = ["Simulation", "simulate"]
 
 
 class Simulation(NamedTuple):
@@ -108,24 +110,8 @@ def simulate(
         return Simulation(*detector.simulate(waveform, channel, **options))
     detector = require_supported(detector, channel)
     s = checked_waveform(detector, waveform)
-    trials = count(trials, "trials", least=2)
-    generator = np.random.default_rng(rng)
-    experiments = [_experiment(detector, s, channel, present) for present in (False, True)]
-    estimates = []
-    draws = sum(weights.size for each in experiments for _, weights, _ in each.draws)
-    with progress_bar(trials * draws, shown=progress) as bar:
-        for experiment in experiments:
-            c, law_error = experiment.tilt()
-            c = c if tilted else 0.0
-            # The tilt makes the rarer decision common. If that is the right one, take 1 minus it.
-            count_alarms = c > 0 or (c == 0 and not experiment.present)
-            hits = _hits(experiment, c, count_alarms, trials, generator, bar.update)
-            log_probability, error = log_estimate(hits, trials)
-            estimate = log_probability, math.hypot(error, law_error)
-            wrong = count_alarms == experiment.present
-            estimates.append(_complement(*estimate) if wrong else estimate)
-    (log_fa, fa_error), (log_md, md_error) = estimates
-    return Simulation(log_fa, log_md, fa_error, md_error)
+    experiments = [_experiment(detector, s, channel, present, tilted) for present in (False, True)]
+    return run(experiments, trials, rng, progress)
 
 
 # Exact draws from an exponentially tilted law -----------------------------------------------------
@@ -160,7 +146,7 @@ class LinearTilt:
             self._lengths[:, column] = 1 / slope
             self._spans[:, column] = np.expm1(-np.abs(slope) * (part.high - part.low))
 
-    def draw(self, trials: int, rng: np.random.Generator) -> Floats:
+    def draw(self, trials: int, rng: Generator) -> Floats:
         count, pieces = self._cumulative.shape
         rows = np.arange(count)[:, None]
         chosen = rows * pieces
@@ -190,27 +176,19 @@ class PoissonTilt:
         self._centres = (noise * k - means)[:, None]
         self._deviation = noise**0.5
 
-    def draw(self, trials: int, rng: np.random.Generator) -> Floats:
+    def draw(self, trials: int, rng: Generator) -> Floats:
         shape = self._rates.size, trials
         return rng.poisson(self._rates, shape) + rng.normal(self._centres, self._deviation, shape)
 
 
 class TermTilt:
-    """Y reweighted by exp(c · its part of the detector's sum), by rejection sampling from a close,
-    piecewise exponential proposal."""
+    """Y reweighted by exp(kY + bT(Y)), by rejection from a close, piecewise exponential law."""
 
-    def __init__(
-        self, density: Density, detector: Detector, c: float, weights: Floats, s: Floats
-    ) -> None:
-        def tilted(log: Floats, y: Floats, row: Indices) -> Floats:
-            log = log + c * weights[row, None] * limited(y, detector.limit)
-            return log + c * detector.alpha * term_value(y, detector.term)
-
+    def __init__(self, law: Received, k: Floats, s: Floats, b: float) -> None:
         self._s = s
-        corners = [-detector.limit, detector.limit] if detector.limit else 0.0
-        self._log, panels = density.panels(s, tilted, corners)
+        self._log, panels = law.panels(k, s, b)
         cgfs = gauss_rule(self._log, panels).log_integrals
-        self.cgf = float(cgfs.sum())
+        self.cgf = float(cgfs.sum() + k @ law.anchor(k, s))
         points = panels.points(np.linspace(0, 1, 2 * _CELLS + 1))
         logs = self._log(points, panels.owner)
         starts, middles, ends = logs[:, :-1:2], logs[:, 1::2], logs[:, 2::2]
@@ -229,7 +207,7 @@ class TermTilt:
         self._first = panels.firsts * _CELLS
         self._last = np.append(self._first[1:], owner.size) - 1
 
-    def draw(self, trials: int, rng: np.random.Generator) -> Floats:
+    def draw(self, trials: int, rng: Generator) -> Floats:
         y = np.empty(self._s.size * trials)
         pending: Indices = np.arange(y.size)
         while pending.size:
@@ -259,112 +237,106 @@ _DRAWS_AT_ONCE = 2**15
 _TRIALS_AT_ONCE = 2**20
 
 
-class _Experiment(NamedTuple):
-    """One hypothesis: the sum as independent parts, each a weight times a random draw."""
+class Experiment(NamedTuple):
+    """Trials under one hypothesis."""
 
-    detector: Detector
-    channel: Channel
-    present: bool
-    statistic: Statistic
-    threshold: float
-    draws: list[tuple[Statistic, Floats, Floats]]
-    """Each summand of the statistic, with the weights and the means of its draws."""
-
-    def tilt(self) -> tuple[float, float]:
-        """The c that moves the statistic's mean to the threshold, or 0 if there is none.
-
-        Also the standard error that measured laws leave in the logarithm of the rarer decision.
-        """
-        sign = 1 if self.threshold > self.statistic.mean else -1
-        oriented = self.statistic if sign > 0 else -self.statistic
-        c = oriented.exponent(sign * self.threshold)[1] if oriented.pole > 0 else 0.0
-        if math.isinf(c):
-            return 0.0, 0.0
-        warn_if(oriented.is_thin(c))
-        return sign * c, math.sqrt(oriented.law_variance(c))
-
-    def samplers(self, c: float) -> Iterator[tuple[Sampler, Floats]]:
-        """For a few draws at a time, with their weights."""
-        for summand, weights, means in self.draws:
-            for first in range(0, weights.size, _SAMPLES_AT_ONCE):
-                part = slice(first, first + _SAMPLES_AT_ONCE)
-                yield self._sampler(summand, c, weights[part], means[part]), weights[part]
-
-    def _sampler(self, summand: Statistic, c: float, weights: Floats, means: Floats) -> Sampler:
-        detector = self.detector
-        if isinstance(summand, PoissonSum):
-            return PoissonTilt(summand.noise, c * weights, means)
-        if isinstance(summand, PiecewiseSum) and c * detector.alpha == 0:
-            return LinearTilt(summand.pieces, c * weights, means)
-        density = density_of(self.channel, present=self.present)
-        return TermTilt(density, detector, c, weights, means)
+    hits: Callable[[int, Generator, Any], Floats]
+    """Runs so many trials, moves a bar on by as many, and gives the log weights of the hits."""
+    at_once: int
+    hits_are_errors: bool = True
+    law_error: float = 0.0
+    """The standard error that measured laws leave in the logarithm of the hits' probability."""
 
 
-def _experiment(detector: Detector, s: Floats, channel: Channel, present: bool) -> _Experiment:
-    threshold = detector.theta * s.size
+def run(experiments: list[Experiment], trials: int, rng: Seed, progress: bool) -> Simulation:
+    """The first experiment is without the signal, and the second with it."""
+    trials = count(trials, "trials", least=2)
+    generator = np.random.default_rng(rng)
+    with progress_bar(2 * trials, shown=progress) as bar:
+        alarms, misses = (_estimate(each, trials, generator, bar) for each in experiments)
+    return Simulation(alarms[0], misses[0], alarms[1], misses[1])
+
+
+def _estimate(experiment: Experiment, trials: int, rng: Generator, bar: Any) -> tuple[float, float]:
+    """The logarithm of the error probability, and its standard error."""
+    log_total = log_squares = -math.inf
+    for done in range(0, trials, experiment.at_once):
+        log_weights = experiment.hits(min(experiment.at_once, trials - done), rng, bar)
+        if log_weights.size:
+            log_total = np.logaddexp(log_total, logsumexp(log_weights))
+            log_squares = np.logaddexp(log_squares, logsumexp(2 * log_weights))
+    if log_total == -math.inf:
+        return -math.inf if experiment.hits_are_errors else 0.0, math.inf
+    log_hit = float(log_total) - math.log(trials)
+    # When every trial agrees, the estimate is still uncertain by about one trial.
+    variance = max((math.exp(log_squares - 2 * log_total) * trials - 1) / (trials - 1), trials**-2)
+    error = math.sqrt(variance + experiment.law_error**2)
+    if experiment.hits_are_errors:
+        return log_hit, error
+    if log_hit >= 0:
+        return -math.inf, math.inf
+    hit = math.exp(log_hit)
+    return math.log1p(-hit), error * hit / (1 - hit)
+
+
+def _experiment(
+    detector: Detector, s: Floats, channel: Channel, present: bool, tilted: bool
+) -> Experiment:
+    """The sum as independent summands, each of weights times random draws."""
     if present:
         misses = Misses(detector, s, channel)
-        statistic = -misses.statistic
-        threshold -= misses.signal_part
+        statistic, threshold = -misses.statistic, detector.theta * s.size - misses.signal_part
     else:
-        statistic = FalseAlarms(detector, channel).statistic
+        statistic, threshold = FalseAlarms(detector, channel).statistic, detector.theta * s.size
+    c, law_error = _tilt_to(statistic, threshold)
+    c = c if tilted else 0.0
+    # The tilt makes the rarer decision common. If that is the right one, take 1 minus it.
+    hits_are_alarms = c > 0 or (c == 0 and not present)
 
-    def draws(summand: Statistic) -> tuple[Statistic, Floats, Floats]:
+    def weights_and_means(summand: Statistic) -> Floats:
         if isinstance(summand, PoissonSum):
-            return summand, summand.weights, summand.means
+            return np.array([summand.weights, summand.means])
         if isinstance(summand, PiecewiseSum) and channel.memory and (present or channel.clutter):
             weights = np.sort(summand.weights.repeat(summand.counts.round().astype(np.intp)))
-            return summand, weights, np.zeros_like(weights)
-        return summand, detector.weights, s if present and not detector.linear else np.zeros_like(s)
+            return np.array([weights, 0 * weights])
+        return np.array([detector.weights, s if present and not detector.linear else 0 * s])
+
+    def sampler(summand: Statistic, k: Floats, means: Floats) -> Sampler:
+        if isinstance(summand, PoissonSum):
+            return PoissonTilt(summand.noise, k, means)
+        if isinstance(summand, PiecewiseSum) and c * detector.alpha == 0:
+            return LinearTilt(summand.pieces, k, means)
+        law = Received(density_of(channel, present=present), detector.limit, detector.term)
+        return TermTilt(law, k, means, c * detector.alpha)
 
     summands = statistic.summands if isinstance(statistic, Total) else [statistic]
-    return _Experiment(detector, channel, present, statistic, threshold, [*map(draws, summands)])
+    groups = [
+        (summand, draws[:, first : first + _SAMPLES_AT_ONCE])
+        for summand, draws in zip(summands, map(weights_and_means, summands), strict=True)
+        for first in range(0, draws.shape[1], _SAMPLES_AT_ONCE)
+    ]
 
-
-def _hits(
-    experiment: _Experiment,
-    c: float,
-    alarms: bool,
-    trials: int,
-    rng: np.random.Generator,
-    advance: Callable[[int], object],
-) -> Iterator[Floats]:
-    """The log weights of the trials with an alarm, or with none, a batch at a time."""
-    for done in range(0, trials, _TRIALS_AT_ONCE):
-        statistic = np.zeros(min(_TRIALS_AT_ONCE, trials - done))
+    def hits(trials: int, rng: Generator, bar: Any) -> Floats:
+        sums = np.zeros(trials)
         cgf = 0.0
-        for sampler, weights in experiment.samplers(c):
-            cgf += sampler.cgf
-            batches = 1 + statistic.size * weights.size // _DRAWS_AT_ONCE
-            for batch in np.array_split(statistic, batches):
-                y = sampler.draw(batch.size, rng)
-                batch += weighted_sum(y.T, weights, experiment.detector)
-                advance(y.size)
-        hits = statistic[(statistic >= experiment.threshold) == alarms]
-        yield cgf - c * hits if c else np.zeros_like(hits)
+        for summand, (weights, means) in groups:
+            source = sampler(summand, c * weights, means)
+            cgf += source.cgf
+            for batch in np.array_split(sums, 1 + trials * weights.size // _DRAWS_AT_ONCE):
+                batch += weighted_sum(source.draw(batch.size, rng).T, weights, detector)
+                bar.update(batch.size / len(groups))
+        counted: Floats = sums[(sums >= threshold) == hits_are_alarms]
+        return cgf - c * counted if c else np.zeros_like(counted)
+
+    return Experiment(hits, _TRIALS_AT_ONCE, hits_are_alarms != present, law_error)
 
 
-def log_estimate(batches: Iterable[Floats], trials: int) -> tuple[float, float]:
-    """A log probability and its standard error, from the log weights of the trials that hit."""
-    log_total = log_squares = -math.inf
-    for log_weights in batches:
-        if log_weights.size:
-            top = log_weights.max()
-            relative = np.exp(log_weights - top)
-            log_total = np.logaddexp(log_total, top + math.log(relative.sum()))
-            log_squares = np.logaddexp(log_squares, 2 * top + math.log(relative @ relative))
-    if log_total == -math.inf:
-        return -math.inf, math.inf
-    relative_variance = math.exp(log_squares - 2 * log_total) * trials - 1
-    error = math.sqrt(max(relative_variance, 0) / (trials - 1))
-    # When every trial agrees, the estimate is still uncertain by about one trial.
-    return float(log_total) - math.log(trials), max(error, 1 / trials)
-
-
-def _complement(log_probability: float, error: float) -> tuple[float, float]:
-    if log_probability >= 0:
-        return -math.inf, math.inf
-    probability = math.exp(log_probability)
-    if math.isinf(error):
-        return 0.0, math.inf
-    return math.log1p(-probability), error * probability / (1 - probability)
+def _tilt_to(statistic: Statistic, threshold: float) -> tuple[float, float]:
+    """The c that moves the mean to the threshold, or 0 if there is none, and the laws' error."""
+    sign = 1 if threshold > statistic.mean else -1
+    oriented = statistic if sign > 0 else -statistic
+    c = oriented.exponent(sign * threshold)[1] if oriented.pole > 0 else 0.0
+    if math.isinf(c):
+        return 0.0, 0.0
+    warn_if(oriented.is_thin(c))
+    return sign * c, math.sqrt(oriented.law_variance(c))

@@ -7,36 +7,28 @@ The detector's methods that are named after corrlib's functions answer for them.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.optimize import minimize_scalar
 from scipy.special import i0e, logsumexp, roots_legendre, softmax
 
-from corrlib._arguments import (
-    Complexes,
-    Floats,
-    Seed,
-    count,
-    non_negative,
-    number,
-    real_array,
-    vector,
-)
-from corrlib._progress import progress_bar
+from corrlib import _arguments as check
+from corrlib._arguments import Complexes, Floats, Seed
+from corrlib._numerics.roots import minimum
 from corrlib.beyond.probabilities import ErrorProbabilities, wanted_log
-from corrlib.beyond.simulation import LinearTilt, Simulation, log_estimate
+from corrlib.beyond.simulation import Experiment, LinearTilt, Simulation, run
 from corrlib.channel import Channel, require_channel
 from corrlib.correlators import optimal_correlator
-from corrlib.detector import Detector, ThresholdTest, require_one_weight_each
+from corrlib.detector import Detector, ThresholdTest
 from corrlib.error_exponents import Exponents, exponents
-from corrlib.interference import Pulses, require_length
+from corrlib.interference import Pulses
 from corrlib.laws.base import NO_PIECES, Law
 from corrlib.laws.cases import Gaussian
 from corrlib.laws.measured import is_thin, warn_if
+
+__all__ = ["NoncoherentDesign", "NoncoherentDetector", "noncoherent_correlator"]
 
 _SAMPLES_AT_ONCE = 2**16
 
@@ -68,8 +60,8 @@ class NoncoherentDetector(ThresholdTest):
     """
 
     def __init__(self, weights: ArrayLike, theta: float) -> None:
-        self.weights: Complexes = vector(weights, "weights", real=False)
-        self.theta = non_negative(theta, "theta")
+        self.weights: Complexes = check.vector(weights, "weights", real=False)
+        self.theta = check.non_negative(theta, "theta")
         if not self.weights.any():
             raise ValueError("weights are all zero; make one of them non-zero.")
 
@@ -102,7 +94,7 @@ class NoncoherentDetector(ThresholdTest):
         return NoncoherentDetector(self.weights, theta)
 
     def _statistic(self, y: NDArray[Any], name: str) -> Floats:
-        return np.abs(real_array(y, name, real=False) @ self.weights.conj())
+        return np.abs(check.real_array(y, name, real=False) @ self.weights.conj())
 
     def threshold_for(
         self, channel: Channel, *, fa_probability: float | None = None, log_fa: float | None = None
@@ -246,21 +238,8 @@ class NoncoherentDetector(ThresholdTest):
         True
         """
         reception = Reception.checked(waveform, channel)
-        trials = count(trials, "trials", least=2)
-        generator = np.random.default_rng(rng)
-
-        def batches() -> Iterator[int]:
-            most = 1 + _SAMPLES_AT_ONCE // self.weights.size
-            for done in range(0, trials, most):
-                yield min(most, trials - done)
-                bar.update(min(most, trials - done))
-
-        alarms = false_alarms(-self._log_fa(channel), tilted, batches(), generator)
-        missed = misses(reception, self.weights, self.theta, tilted, batches(), generator)
-        with progress_bar(2 * trials, shown=progress) as bar:
-            log_fa, fa_error = log_estimate(alarms, trials)
-            log_md, md_error = log_estimate(missed, trials)
-        return Simulation(log_fa, log_md, fa_error, md_error)
+        alarms = false_alarms(-self._log_fa(channel), tilted)
+        return run([alarms, misses(reception, self, tilted)], trials, rng, progress)
 
     def _log_fa(self, channel: Channel) -> float:
         """Minus the squared threshold over the noise's power in the sum."""
@@ -358,7 +337,7 @@ def noncoherent_correlator(
     """
     # Only the final weights are to warn of too few pulses.
     reception = replace(Reception.checked(waveform, channel), measured=False)
-    log_fa = wanted_log(number(fa_probability, "fa_probability"), None)
+    log_fa = wanted_log(check.number(fa_probability, "fa_probability"), None)
 
     def solve(aligned_to: Complexes | None) -> Complexes:
         s, real_channel = reception.real_problem(aligned_to)
@@ -408,15 +387,15 @@ class Reception:
     @classmethod
     def checked(cls, waveform: ArrayLike, channel: Channel) -> Self:
         kind = require_circular(channel)
-        s = vector(waveform, "waveform", real=False).astype(np.complex128)
+        s = check.vector(waveform, "waveform", real=False).astype(np.complex128)
         if not isinstance(kind, Pulses):
             return cls(s[None], kind, channel)
-        require_length(s, kind.mean.size, "each of the pulses' rows has length")
+        check.same_length("the waveform", s.size, "each of the pulses", kind.mean.size)
         return cls(s + kind.rows, None, channel, kind.measured)
 
     def sums(self, weights: Complexes) -> Complexes:
         """wᴴp for each pulse p."""
-        require_one_weight_each(weights, self.pulses.shape[1], "waveform")
+        check.same_length("weights", weights.size, "the waveform", self.pulses.shape[1])
         return self.pulses @ weights.conj()
 
     def real_problem(self, aligned_to: Complexes | None = None) -> tuple[Floats, Channel]:
@@ -447,8 +426,7 @@ class Reception:
             # A law on I and Q is not circular. Among the half-planes that leave the centre out, the
             # exponent has one peak, because the logarithm of the bound is convex in a complex λ.
             widest = math.acos(radius / abs(centre))
-            ends = angle - widest, angle + widest
-            angle = minimize_scalar(lambda x: -exponent(x), bounds=ends, options={"xatol": 1e-9}).x
+            angle, _ = minimum(lambda x: -exponent(x), angle - widest, angle + widest, 1e-9)
         return np.exp(1j * angle) * weights, exponent(angle)
 
     def coherent_exponent(self, weights: Complexes, theta: float) -> float:
@@ -470,19 +448,8 @@ def noise_power(weights: Complexes, channel: Channel) -> float:
 
 def require_circular(channel: Channel) -> Law | Pulses | None:
     """The interference, if the channel is one in which the false alarms are Rayleigh."""
-    require_channel(channel)
-    if channel.clutter is not None:
-        raise ValueError(
-            "a noncoherent correlator cannot take clutter. It takes Gaussian noise, white or "
-            "coloured, so add Gaussian clutter to that. For real samples, optimal_correlator and "
-            "limited_correlator take clutter."
-        )
-    if not isinstance(channel.interference, Law | Pulses | None):
-        raise ValueError(
-            f"a noncoherent correlator cannot take {type(channel.interference).__name__}. It takes "
-            "no interference, a law such as Binary(7), or Pulses, which you can draw from it."
-        )
-    return channel.interference
+    require_channel(channel, "a noncoherent correlator", "coloured noise", "Pulses")
+    return cast(Law | Pulses | None, channel.interference)
 
 
 # The Rice distribution's lower tail, where SciPy's underflows -------------------------------------
@@ -521,26 +488,21 @@ def log_mean_exp(logs: Floats) -> float:
 # Simulated receptions, as the log weights of those that err ---------------------------------------
 
 
-def false_alarms(
-    threshold: float, tilted: bool, batches: Iterator[int], rng: np.random.Generator
-) -> Iterator[Floats]:
+def false_alarms(threshold: float, tilted: bool) -> Experiment:
     """`threshold` is on the squared envelope, in units of its mean, which the tilt raises to it."""
     tilted_mean = max(threshold, 1) if tilted else 1
-    for size in batches:
-        powers = tilted_mean * (rng.standard_normal((2, size)) ** 2).mean(axis=0)
-        yield math.log(tilted_mean) - powers[powers >= threshold] * (1 - 1 / tilted_mean)
+
+    def hits(trials: int, rng: np.random.Generator, bar: Any) -> Floats:
+        bar.update(trials)
+        powers: Floats = tilted_mean * (rng.standard_normal((2, trials)) ** 2).mean(axis=0)
+        return math.log(tilted_mean) - powers[powers >= threshold] * (1 - 1 / tilted_mean)
+
+    return Experiment(hits, _SAMPLES_AT_ONCE)
 
 
-def misses(
-    reception: Reception,
-    weights: Complexes,
-    theta: float,
-    tilted: bool,
-    batches: Iterator[int],
-    rng: np.random.Generator,
-) -> Iterator[Floats]:
+def misses(reception: Reception, detector: NoncoherentDetector, tilted: bool) -> Experiment:
     """The tilt is exp(−λ Re R), where R is the sum with the weights of the best half-plane."""
-    radius = theta * weights.size
+    weights, theta = detector.weights, detector.theta
     power = noise_power(weights, reception.channel)
     lam = 0.0
     if tilted:  # the best λ is the slope of the log bound against the threshold
@@ -551,15 +513,19 @@ def misses(
     centres = reception.sums(weights)
     centres = centres if reception.law else np.abs(centres)
     log_shares = -lam * centres.real - math.log(centres.size)
-    log_mgf = logsumexp(log_shares)
-    shares = np.exp(log_shares - log_mgf)
+    log_mgf = float(logsumexp(log_shares))
 
     # White noise of this variance, on each I and Q, gives the sum the true noise's distribution.
     white = power / (2 * np.vdot(weights, weights).real)
     pieces = reception.law.pieces(math.sqrt(white)) if reception.law else NO_PIECES
     tilts = -lam * side_by_side(weights)
     sampler = LinearTilt(replace(pieces, noise=white), tilts, np.zeros_like(tilts))
-    for size in batches:
-        added = np.ascontiguousarray(sampler.draw(size, rng).T).view(np.complex128)
-        sums = rng.choice(centres, size, p=shares / shares.sum()) + added @ weights.conj()
-        yield log_mgf + sampler.cgf + lam * sums[np.abs(sums) < radius].real
+
+    def hits(trials: int, rng: np.random.Generator, bar: Any) -> Floats:
+        bar.update(trials)
+        added = np.ascontiguousarray(sampler.draw(trials, rng).T).view(np.complex128)
+        sums = rng.choice(centres, trials, p=softmax(log_shares)) + added @ weights.conj()
+        missed: Floats = sums[np.abs(sums) < theta * weights.size].real
+        return log_mgf + sampler.cgf + lam * missed
+
+    return Experiment(hits, 1 + _SAMPLES_AT_ONCE // weights.size)

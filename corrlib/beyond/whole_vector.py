@@ -17,7 +17,7 @@ import numpy as np
 
 from corrlib._arguments import Floats, Indices
 from corrlib._numerics.banded import BandPlusLowRank
-from corrlib._numerics.roots import EPS, ConvergenceError, positive_roots
+from corrlib._numerics.roots import CHECK_UNITS, EPS, ConvergenceError, positive_roots
 from corrlib._statistics.sums import Correlation
 from corrlib.channel import Disturbance, Hypotheses
 from corrlib.interference import Expansion
@@ -26,10 +26,7 @@ _ACCURACY = 1e-8  # of the last Newton decrement; far less is left after it
 _STAGE_RATIO = 10
 _LAST_STAGE = 3  # from a noise variance this much larger, the true problem is a few full steps away
 _MAX_STEPS = 500
-_FAILURE = (
-    "Newton's method did not reach the best weights. Check that the signal, the interference and "
-    "the noise are in the same units."
-)
+_FAILURE = f"Newton's method did not reach the best weights. {CHECK_UNITS}"
 
 
 def best_weights(hypotheses: Hypotheses, r: float) -> Floats:
@@ -109,8 +106,7 @@ class _Problem:
 
     def _relaxed(self, barrier: float, alarm_barrier: float, continuation: float) -> "_Problem":
         absent = self.absent.with_barrier(alarm_barrier)
-        present = self.present.with_barrier(barrier)
-        return _Problem(self.s, absent, present, self.r, continuation)
+        return _Problem(self.s, absent, self.present.with_barrier(barrier), self.r, continuation)
 
     def _threshold(self, v: Floats, noise: float) -> tuple[float, float]:
         """T(v), and its τ."""

@@ -4,13 +4,15 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, NamedTuple, Self, overload
+from typing import NamedTuple, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from corrlib._arguments import Floats, Seed, count, real_array
 from corrlib._numerics.roots import EPS
+
+__all__ = ["Law", "Pieces", "Segment", "Tilt"]
 
 
 class Segment(NamedTuple):
@@ -35,13 +37,6 @@ class Segment(NamedTuple):
     """The left end."""
     high: float
     """The right end."""
-
-    def mirrored(self) -> "Segment":
-        """That of −z.
-
-        :meta private:
-        """
-        return Segment(self.log_height, -self.rate, -self.high, -self.low)
 
     @property
     def finite_ends(self) -> list[float]:
@@ -148,20 +143,13 @@ class Pieces:
         >>> len(Pieces.mixed(parts, [0.9, 0.1]))
         2
         """
-        exact = all(math.isinf(part.body) for part in parts)
         scaled = list(zip(parts, np.log(weights).tolist(), strict=True))
-        return cls(
-            np.concatenate([part.log_masses + shift for part, shift in scaled]),
-            np.concatenate([part.locations for part in parts]),
-            np.concatenate([part.variances for part in parts]),
-            np.concatenate([part.records for part in parts]),
-            tuple(
-                segment._replace(log_height=segment.log_height + shift)
-                for part, shift in scaled
-                for segment in part.segments
-            ),
-            body=math.inf if exact else max(part.extent for part in parts),
-        )
+        atoms = [(p.log_masses + shift, p.locations, p.variances, p.records) for p, shift in scaled]
+        segments = (Segment(h + shift, *rest) for p, shift in scaled for h, *rest in p.segments)
+        exact = all(math.isinf(part.body) for part in parts)
+        body = math.inf if exact else max(part.extent for part in parts)
+        log_masses, locations, variances, records = np.hstack(atoms)
+        return cls(log_masses, locations, variances, records, tuple(segments), body=body)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Pieces) and self._numbers == other._numbers
@@ -208,7 +196,7 @@ class Pieces:
 
         :meta private:
         """
-        segments = tuple(segment.mirrored() for segment in self.segments)
+        segments = tuple(Segment(h, -rate, -high, -low) for h, rate, low, high in self.segments)
         return replace(self, locations=-self.locations, segments=segments)
 
     def truncated(self, limit: float) -> tuple[Self, float]:
@@ -338,15 +326,11 @@ class Law(ABC):
     (True, 9.0)
     """
 
-    if TYPE_CHECKING:  # Gaussian holds it as a field, which a real property would block.
-
-        @property
-        def variance(self) -> float: ...
-
-    @property
-    def pole(self) -> float:
-        """The CGF is finite for ``abs(v)`` below this. By default it is infinite."""
-        return math.inf
+    variance: float
+    pole: float = math.inf
+    """The CGF is finite for ``abs(v)`` below this. By default it is infinite."""
+    bounded: bool = False
+    """Whether :math:`Z` has a least and a greatest value. By default it has not."""
 
     @property
     def domain(self) -> tuple[float, float]:
@@ -360,19 +344,9 @@ class Law(ABC):
         return Reach(low * (1 - 8 * EPS), high * (1 - 8 * EPS))
 
     @property
-    def bounded(self) -> bool:
-        """Whether :math:`Z` has a least and a greatest value. By default it has not."""
-        return False
-
-    @property
-    def measured(self) -> bool:
-        """Whether any of the law comes from a finite record of samples."""
-        return False
-
-    @property
     def restricted(self) -> bool:
         """Whether a tail is measured or heavy, so that results need `check_tilts`."""
-        return self.measured or 0 in self.domain
+        return 0 in self.domain
 
     def check_tilts(self, v: Floats, importance: Floats) -> None:  # noqa: B027
         """Warn or refuse if a result with these tilts asks too much of a tail.

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from corrlib._arguments import Floats, positive
 from corrlib.laws.base import Law, Pieces, Segment, Shape, Tilt
 
+__all__ = ["Binary", "Gaussian", "Laplace", "Uniform", "named_law"]
+
 # Series in x² of (sinh(x)/x − 1)/x² and of the derivative of sinh(x)/x over x, exact for x < 1.
 _SINHC_EXCESS = [1 / math.factorial(2 * k + 1) for k in range(1, 10)]
 _SINHC_SLOPE = [2 * k / math.factorial(2 * k + 1) for k in range(1, 10)]
@@ -39,7 +41,7 @@ class Gaussian(Law):
     variance: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "variance", positive(self.variance, "variance"))
+        vars(self).update(variance=positive(self.variance, "variance"))
 
     def tilt(self, v: Floats) -> Tilt:
         mean = self.variance * v
@@ -77,24 +79,15 @@ class Laplace(Law):
     q: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "q", positive(self.q, "q"))
-
-    @property
-    def variance(self) -> float:
-        return 2 / self.q**2
-
-    @property
-    def pole(self) -> float:
-        return self.q
+        q = positive(self.q, "q")
+        vars(self).update(q=q, variance=2 / q**2, pole=q)
 
     def tilt(self, v: Floats) -> Tilt:
         return laplace_tilt(self.q, v)
 
     def pieces(self, resolution: float) -> Pieces:
-        return Pieces.of_segments(
-            Segment(math.log(self.q / 2), self.q, -math.inf, 0),
-            Segment(math.log(self.q / 2), -self.q, 0, math.inf),
-        )
+        right = Pieces.of_segments(Segment(math.log(self.q), -self.q, 0, math.inf))
+        return Pieces.mixed([right.mirrored(), right], [0.5, 0.5])
 
     def draw(self, shape: Shape, rng: np.random.Generator) -> Floats:
         return rng.laplace(0, 1 / self.q, shape)
@@ -112,13 +105,12 @@ class _Bounded(Law):
     """A law that reaches from −z0 to z0."""
 
     z0: float
+    bounded = True
+    _peak_to_mean_power = 1
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "z0", positive(self.z0, "z0"))
-
-    @property
-    def bounded(self) -> bool:
-        return True
+        z0 = positive(self.z0, "z0")
+        vars(self).update(z0=z0, variance=z0**2 / self._peak_to_mean_power)
 
     @abstractmethod
     def _unit_tilt(self, x: Floats, far: NDArray[np.bool_]) -> tuple[Floats, Floats, Floats]:
@@ -132,7 +124,6 @@ class _Bounded(Law):
         return Tilt(np.where(far, edge, 0), log_rest, edge * offset, self.z0**2 * variance)
 
 
-@dataclass(frozen=True)
 class Binary(_Bounded):
     r"""Equally often :math:`\pm z_0`: Case 3, equation (6), :math:`C(v) = \ln\cosh(z_0 v)`.
 
@@ -151,10 +142,6 @@ class Binary(_Bounded):
     >>> round(Binary(z0=7).cgf(1000), 4)
     6999.3069
     """
-
-    @property
-    def variance(self) -> float:
-        return self.z0**2
 
     def _unit_tilt(self, x: Floats, far: NDArray[np.bool_]) -> tuple[Floats, Floats, Floats]:
         odds = np.exp(-2 * x)
@@ -178,7 +165,6 @@ class Binary(_Bounded):
         return rng.choice([-self.z0, self.z0], shape)
 
 
-@dataclass(frozen=True)
 class Uniform(_Bounded):
     r"""Uniform on :math:`[-z_0, z_0]`: Case 4, equation (7), :math:`C(v)=\ln(\sinh(z_0v)/(z_0v))`.
 
@@ -198,9 +184,7 @@ class Uniform(_Bounded):
     3.0
     """
 
-    @property
-    def variance(self) -> float:
-        return self.z0**2 / 3
+    _peak_to_mean_power = 3
 
     def _unit_tilt(self, x: Floats, far: NDArray[np.bool_]) -> tuple[Floats, Floats, Floats]:
         log_rest, offset, variance = (np.empty_like(x) for _ in range(3))

@@ -108,6 +108,8 @@ class Distribution(Law):
         self._ends = np.array(frozen.support()) - self._median
         endless = np.sign(self._ends[np.isinf(self._ends)])
         self._tails = {side: self._fit_tail(side) for side in endless}
+        self.bounded = not self._tails
+        self.pole = min(-self.domain[0], self.domain[1])
         self._atoms, self._log_masses, self._edges = self._cut_up()
         halves = np.union1d(self._edges, (self._edges[:-1] + self._edges[1:]) / 2)
         z, _, masses = self._points(halves, -math.inf, math.inf)
@@ -122,18 +124,10 @@ class Distribution(Law):
         options = (f"{name}={value}" for name, value in self.frozen.kwds.items())
         return f"{self.frozen.dist.name}({', '.join([*map(str, self.frozen.args), *options])})"
 
-    @property
-    def bounded(self) -> bool:
-        return not self._tails
-
     @cached_property
     def domain(self) -> tuple[float, float]:
         poles = {side: tail.pole for side, tail in self._tails.items()}
         return -poles.get(-1, math.inf), poles.get(1, math.inf)
-
-    @property
-    def pole(self) -> float:
-        return min(-self.domain[0], self.domain[1])
 
     @cached_property
     def reach(self) -> Reach:

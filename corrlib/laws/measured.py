@@ -3,30 +3,27 @@
 import itertools
 import math
 import sys
-import traceback
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from traceback import walk_stack
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
 from corrlib._arguments import Floats, distribution, real_array, vector
-from corrlib._numerics.summaries import (
-    TABLE_BLOCK,
-    Points,
-    Table,
-    condense,
-    exp_remainder,
-    in_blocks,
-)
+from corrlib._numerics.summaries import Points, Table, condense, exp_remainder, in_blocks
 from corrlib.laws.base import HeavyTailError, Law, Pieces, Reach, Shape, Tilt
+
+__all__ = ["Discrete", "Empirical", "FewSamplesWarning"]
 
 _FEW_VALUES = 16  # up to here, summing over the values beats a table
 _HANDFUL = 10  # samples. With fewer, a mean's relative error is above a third.
 _ENOUGH_OF_THE_SIGNAL = 0.1
+_UNSEEN = 0.1  # the share of exp(C) that may lie beyond the record, which moves C by 0.1 nats
+_CLEARLY = 3  # standard errors
 NO_EXPONENT = (
     "Such a tail has no CGF, so a correlator's exponent is 0: its errors fall more slowly than "
     "exponentially. limited_correlator does have one."
@@ -57,11 +54,11 @@ class Discrete(Law):
     9.0
     """
 
+    bounded = True
+
     def __init__(self, values: ArrayLike, probabilities: ArrayLike) -> None:
         points = vector(values, "values")
-        self.probabilities = distribution(
-            probabilities, "probabilities", size=points.size, of="values"
-        )
+        self.probabilities = distribution(probabilities, "probabilities", "values", points.size)
         possible = self.probabilities > 0
         if np.ptp(points[possible]) == 0:
             raise ValueError("values has variance 0; give at least two different possible values.")
@@ -74,17 +71,10 @@ class Discrete(Law):
         self.values = real_array(points - mean, "values")
         self._points = self.values[possible]
         self._masses = self.probabilities[possible]
+        self.variance = float(self._masses @ self._points**2)
 
     def __repr__(self) -> str:
         return f"Discrete({listed(self.values)}, {listed(self.probabilities)})"
-
-    @property
-    def variance(self) -> float:
-        return float(self._masses @ self._points**2)
-
-    @property
-    def bounded(self) -> bool:
-        return True
 
     def tilt(self, v: Floats) -> Tilt:
         return tilt_in_blocks(self._tilt_block, v, self._points.size)
@@ -129,7 +119,7 @@ def mix(parts: Tilt, masses: Floats, v: Floats) -> Tilt:
 
 def tilt_in_blocks(tilt: Callable[[Floats], Tilt], v: Floats, parts: int) -> Tilt:
     """Keep the table of parts by arguments small, however many there are of either."""
-    rows = in_blocks(tilt, v.ravel(), size=TABLE_BLOCK // parts)
+    rows = in_blocks(tilt, v.ravel(), width=parts)
     return Tilt(*(row.reshape(v.shape) for row in rows))
 
 
@@ -168,6 +158,9 @@ class Empirical(Law):
     (2.0, 3.0)
     """
 
+    bounded = True
+    restricted = True
+
     def __init__(self, samples: ArrayLike) -> None:
         raw = vector(samples, "samples")
         if np.ptp(raw) == 0:
@@ -178,21 +171,11 @@ class Empirical(Law):
         self.samples = vector(centred, "samples")
         values, repeats = np.unique(centred, return_counts=True)
         self._values = Points(values, np.zeros_like(values), repeats / raw.size)
+        self.variance = float(self._values.masses @ values**2)
         self._known_pieces: dict[float, Pieces] = {}
 
     def __repr__(self) -> str:
         return f"Empirical({self.samples.size} samples, mean {self.mean:.6g} removed)"
-
-    @cached_property
-    def variance(self) -> float:
-        return float(self._values.masses @ self._values.x**2)
-
-    measured = True
-
-    @property
-    def bounded(self) -> bool:
-        """Only if many samples agree on each end."""
-        return not self.reach.finite
 
     @cached_property
     def reach(self) -> Reach:
@@ -215,12 +198,15 @@ class Empirical(Law):
                 f"{_HANDFUL}, too few for an exponent. Record more, remove any glitch, or "
                 "fit a scipy.stats distribution. If no other values can occur, use Discrete."
             )
-        return float(np.abs(v[thin]).min(initial=math.inf))
+        # If the tail is exponential, a share m^(v/rate − 1) of exp(C) lies beyond all m samples.
+        rate, heaviness = self._tail(side)
+        unseen = rate * (1 + math.log(_UNSEEN, self.samples.size))
+        return float(np.abs(v[thin]).min(initial=unseen if heaviness > -_CLEARLY else math.inf))
 
     def check_tilts(self, v: Floats, importance: Floats) -> None:
         held = np.abs(v) > 0.99 * self.reach.towards(v)
         for side in np.unique(np.sign(v[held])):
-            if self._looks_heavy(side):
+            if self._tail(side)[1] > _CLEARLY:
                 raise HeavyTailError(
                     "this result would rest on the few most extreme of the measured samples, whose "
                     f"tail looks heavier than exponential. {NO_EXPONENT} If they are glitches, "
@@ -228,24 +214,27 @@ class Empirical(Law):
                 )
         warn_if(bool(held.any()), held=True)
 
-    def _looks_heavy(self, side: float) -> bool:
-        """Over a high level, an exponential tail's k excesses have a standard deviation equal to
-        their mean, to within 1/√k. A heavier tail's is larger."""
-        k = 2 * math.isqrt(self.samples.size)
-        highest = np.sort(side * self.samples)[-k:]
+    def _tail(self, side: float) -> tuple[float, float]:
+        """Its rate of decay, and by how many standard errors it is heavier than exponential.
+
+        Over a high level, an exponential tail's k excesses have the mean 1/rate, and a standard
+        deviation that equals it to within 1/√k. A heavier tail's is larger.
+        """
+        highest = np.sort(side * self.samples)[-2 * math.isqrt(self.samples.size) :]
         excesses = highest[highest > highest[0]] - highest[0]
-        if excesses.size < _HANDFUL:
-            return False
-        return bool(excesses.std() > excesses.mean() * (1 + 3 / math.sqrt(excesses.size)))
+        if excesses.size < _HANDFUL:  # the samples pile up at their end
+            return math.inf, -math.inf
+        return 1 / excesses.mean(), (excesses.std() / excesses.mean() - 1) * excesses.size**0.5
 
     def _summary(self, narrowest: float, widest: float) -> Points:
         """A few hundred points with the same CGF. A strong tilt magnifies the extremes, so bins
         narrow towards them."""
         first, last = self._values.x[[0, -1]]
-        return condense(
-            self._values,
-            lambda low, high: min(widest, max(narrowest, min(low - first, last - high) / 2)),
-        )
+
+        def width(low: float, high: float) -> float:
+            return min(widest, max(narrowest, min(low - first, last - high) / 2))
+
+        return condense(self._values, width)
 
     def pieces(self, resolution: float) -> Pieces:
         if resolution not in self._known_pieces:
@@ -313,8 +302,8 @@ _HOPEFUL = (
     "far too hopeful. Record more of them, or compare with a named law."
 )
 _HELD = (
-    "The best exponent would rest on a few of the most extreme measured samples, so this one was "
-    "held to what they support. More of them, or a fitted distribution, may give a higher one."
+    "The best result would rest on a few of the most extreme measured samples, so this one was "
+    "held to what they support. More of them, or a fitted distribution, may give a better one."
 )
 
 
@@ -331,12 +320,7 @@ def is_thin(records: Floats, shares: Floats, importance: Floats) -> bool:
 
 def warn_if(thin: bool, *, held: bool = False) -> None:
     if thin:
-        message = _HELD if held else _HOPEFUL
-        warnings.warn(message, FewSamplesWarning, stacklevel=_frames_to_caller())
-
-
-def _frames_to_caller() -> int:
-    """So that the warning points at the user's line, however deep in corrlib it arose."""
-    frames = traceback.walk_stack(sys._getframe(1))
-    modules = (frame.f_globals.get("__name__", "") for frame, _ in frames)
-    return 1 + len(list(itertools.takewhile(lambda name: name.startswith("corrlib."), modules)))
+        # The warning points at the user's line, however deep in corrlib it arose.
+        callers = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(sys._getframe()))
+        ours = itertools.takewhile(lambda name: name.startswith("corrlib."), callers)
+        warnings.warn(_HELD if held else _HOPEFUL, FewSamplesWarning, stacklevel=len([*ours]) + 1)

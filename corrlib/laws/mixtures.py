@@ -15,6 +15,8 @@ from corrlib.laws.cases import laplace_tilt
 from corrlib.laws.distributions import LawLike, as_law
 from corrlib.laws.measured import Discrete, is_thin, listed, mix, tilt_in_blocks, warn_if
 
+__all__ = ["Mixture"]
+
 
 class Mixture(Law):
     r"""A draw from ``laws[i]`` with probability ``weights[i]``, as in equation (56).
@@ -49,20 +51,15 @@ class Mixture(Law):
         self.laws = tuple(as_law(law, "each of laws") for law in laws)
         if not self.laws:
             raise ValueError("laws is empty; give at least one law.")
-        self.weights = distribution(weights, "weights", size=len(self.laws), of="laws")
+        self.weights = distribution(weights, "weights", "laws", len(self.laws))
         self._parts = [law for law, share in zip(self.laws, self.weights, strict=True) if share > 0]
         self._masses = self.weights[self.weights > 0]
+        self.variance = float(self._masses @ [part.variance for part in self._parts])
+        self.pole = min(part.pole for part in self._parts)
+        self.bounded = all(part.bounded for part in self._parts)
 
     def __repr__(self) -> str:
         return f"Mixture({list(self.laws)}, {listed(self.weights)})"
-
-    @property
-    def variance(self) -> float:
-        return float(self._masses @ [part.variance for part in self._parts])
-
-    @property
-    def pole(self) -> float:
-        return min(part.pole for part in self._parts)
 
     @property
     def domain(self) -> tuple[float, float]:
@@ -73,12 +70,8 @@ class Mixture(Law):
         return Reach.shared(part.reach for part in self._parts)
 
     @property
-    def bounded(self) -> bool:
-        return all(part.bounded for part in self._parts)
-
-    @property
-    def measured(self) -> bool:
-        return any(part.measured for part in self._parts)
+    def restricted(self) -> bool:
+        return any(part.restricted for part in self._parts)
 
     def check_tilts(self, v: Floats, importance: Floats) -> None:
         for part in self._parts:
@@ -116,7 +109,7 @@ class Mixture(Law):
 class OnePerPulse(Discrete):
     """Equally likely values, each of which was measured once."""
 
-    measured = True
+    restricted = True
 
     def check_tilts(self, v: Floats, importance: Floats) -> None:
         shares = softmax(np.outer(self.values, v), axis=0)
@@ -129,9 +122,8 @@ class OnePerPulse(Discrete):
 class _OnlyCGF(Law):
     """Has no need of pieces or draws."""
 
-    @property
-    def variance(self) -> float:
-        return float(self.tilt(np.zeros(1)).variance[0])
+    def __post_init__(self) -> None:
+        self.variance = float(self.tilt(np.zeros(1)).variance[0])
 
     def pieces(self, resolution: float) -> Pieces:
         raise NotImplementedError
@@ -140,7 +132,7 @@ class _OnlyCGF(Law):
         raise NotImplementedError
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class CompoundPoisson(_OnlyCGF):
     """The sum of a Poisson number of random gains, one on average, less its mean."""
 
@@ -158,7 +150,7 @@ class CompoundPoisson(_OnlyCGF):
         return Tilt(*sums)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Barrier(_OnlyCGF):
     """A Laplace CGF on each side, which rises without limit just beyond the `reach`."""
 
@@ -172,13 +164,13 @@ class Barrier(_OnlyCGF):
         return laplace_tilt(self.reach.towards(v) * (1 + 8 * EPS), v)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class ScaledSum(_OnlyCGF):
     """The CGF Σ weight · C(scale · v), for `terms` of a weight, a law and a scale."""
 
     terms: list[tuple[float, Law, float]]
 
-    @property
+    @cached_property
     def reach(self) -> Reach:
         return Reach.shared(law.reach.over(scale) for _, law, scale in self.terms)
 

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 from corrlib._arguments import Floats, count, number, real_array, vector
 from corrlib._progress import progress_bar
 from corrlib.beyond.comparisons import Rung, ladder
-from corrlib.beyond.likelihood_ratio import lrt_on_waveform
+from corrlib.beyond.likelihood_ratio import LikelihoodRatioTest
 from corrlib.beyond.probabilities import ErrorProbabilities, FalseAlarms, Misses
-from corrlib.channel import Channel, require_memoryless
+from corrlib.channel import Channel, require_channel
 from corrlib.detector import Detector, Target
 from corrlib.laws.measured import FewSamplesWarning
 from corrlib.signals import Signal
@@ -149,7 +149,7 @@ def compare(
     >>> compare([4, 12] * 4, Channel(Binary(7)), fa_probability=1e-6).recommended
     'absolute'
     """
-    require_memoryless(channel, "compare")
+    require_channel(channel, "compare")
     s = vector(waveform, "waveform")
     probability = checked_probability(fa_probability)
     fa_exponent = Target.without_theta(Signal(s), channel, None, probability).fa_exponent
@@ -167,9 +167,9 @@ def compare(
             errors = ErrorProbabilities(alarms.log_probability(theta), log_md)
             candidates[name] = Candidate(rung, detector, design.md_exponent, errors, bool(noted))
             bar.update(1)
-    return Comparison(
-        s, channel, fa_exponent, candidates, *lrt_on_waveform(s, channel, probability)
-    )
+    with _noting_few_samples():
+        test = LikelihoodRatioTest(s, channel, fa_exponent)
+    return Comparison(s, channel, fa_exponent, candidates, test.md_exponent, test.log_md())
 
 
 def checked_probability(fa_probability: float) -> float:

@@ -212,7 +212,7 @@ def test_designers_with_a_term_meet_a_probability(design):
     ],
 )
 def test_what_does_not_work_in_clutter_names_what_does(attempt):
-    with pytest.raises(ValueError, match=r"has clutter\. The optimal.*limited_correlator"):
+    with pytest.raises(ValueError, match=r"clutter.*limited_correlator"):
         attempt(cl.Channel(cl.Binary(1), clutter=cl.Laplace(1)))
 
 

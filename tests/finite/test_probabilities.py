@@ -171,7 +171,7 @@ def test_threshold_from_a_logarithm():
         ({}, "exactly one"),
         ({"fa_probability": 0}, "between 0 and 1"),
         ({"fa_probability": 0.7}, "at most 0.5"),
-        ({"log_fa": 1}, "negative"),
+        ({"log_fa": 1}, "log_fa"),
     ],
 )
 def test_threshold_refuses(options, message):

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import kstest
 
 import corrlib as cl
-from corrlib._statistics.density import density_of, pieces_of
+from corrlib._statistics.density import Received, density_of, pieces_of
 from corrlib.beyond.simulation import LinearTilt, TermTilt
 
 import oracles
@@ -26,7 +26,7 @@ def errors_in_standard_units(run, exact):
 def test_draws_follow_the_tilted_density(law, b, term):
     channel, k, s = cl.Channel(law), np.array([-0.3, 0.0]), np.array([3.0, -1.0])
     sampler = (
-        TermTilt(density_of(channel), cl.Detector(-k, 0, -b, term), -1, -k, s)
+        TermTilt(Received(density_of(channel), term=term), k, s, b)
         if b
         else LinearTilt(*pieces_of(channel), k, s)
     )

@@ -33,6 +33,29 @@ def test_a_promise_from_100_000_samples_is_kept_in_the_true_law(truth, seeds):
             assert achieved > 0.75 * designer(cl.Channel(truth)).md_exponent
 
 
+@pytest.mark.parametrize("size", [300, 3000])
+@pytest.mark.parametrize("truth", TRUTHS, ids=repr)
+def test_a_promise_from_few_samples_is_not_hopeful_on_the_whole(truth, size):
+    ratios = []
+    for seed in range(12):
+        design = DESIGNERS["weights"](cl.Channel(cl.Empirical(truth.sample(size, seed))))
+        achieved = cl.exponents(design.detector, SIGNAL, cl.Channel(truth)).md
+        ratios.append(design.md_exponent / achieved)
+    assert np.median(ratios) < 1.03
+    assert max(ratios) < 1.2
+
+
+@pytest.mark.parametrize("size", [300, 3000])
+@pytest.mark.parametrize("truth", [cl.Gaussian(4), cl.Laplace(0.5)], ids=repr)
+def test_false_alarms_that_no_sample_has_seen_are_still_as_rare_as_was_asked(truth, size):
+    for seed in range(4):
+        measured = cl.Channel(clutter=cl.Empirical(truth.sample(size, seed)))
+        with pytest.warns(cl.FewSamplesWarning):
+            design = cl.optimal_correlator(SIGNAL, measured, fa_probability=1e-8)
+        errors = cl.error_probabilities(design.detector, SIGNAL, cl.Channel(clutter=truth))
+        assert errors.log_fa < np.log(1e-8)
+
+
 def test_laplace_samples_get_the_bipolar_signal_and_no_spike():
     samples = stats.laplace(scale=2).rvs(100_000, random_state=0)
     design = DESIGNERS["waveform"](cl.Channel(cl.Empirical(samples)))
@@ -81,6 +104,23 @@ def test_an_error_bar_covers_the_spread_from_record_to_record(signs, options):
         scores.append((run.log_md - exact) / run.log_md_error)
     # The bar also allows for a mean that was added back to the signal, so it may be too wide.
     assert 0.35 < np.sqrt(np.mean(np.square(scores))) < 1.4
+
+
+@pytest.mark.slow
+def test_a_limiters_error_bar_is_the_same_whether_gaussian_noise_is_called_clutter_or_not():
+    waveform = 1.8 * np.array([1, 2, 3, 2, 1, 2, 3, 2])
+    detector = cl.Detector(waveform / 3.8, 1.7, limit=5)
+    law = cl.Empirical(stats.gennorm(4).rvs(500, random_state=0))
+    plain, cluttered, exact = (
+        cl.simulate(detector, waveform, channel, trials=20_000, rng=0, progress=False).log_md_error
+        for channel in (
+            cl.Channel(law),
+            cl.Channel(law, 0.5, clutter=cl.Gaussian(0.5)),
+            cl.Channel(stats.gennorm(4)),
+        )
+    )
+    assert cluttered == pytest.approx(plain, rel=0.01)
+    assert plain > 5 * exact
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -147,9 +147,9 @@ def test_units_do_not_matter(unit):
         ([[1j]], cl.Channel(), 0.1, "one-dimensional"),
         ([1j], cl.Channel(), 1, "between 0 and 1"),
         ([1j], cl.Channel(), None, "fa_probability"),
-        ([1j], cl.Channel(cl.Pulses(DOPPLER)), 0.1, "length 1, but .* length 12"),
-        ([1j], cl.Channel(cl.Filtered(cl.Binary(1), [1, 1])), 0.1, "take Filtered.*Pulses"),
-        ([1j], cl.Channel(clutter=cl.Laplace(1)), 0.1, "take clutter.*limited_correlator"),
+        ([1j], cl.Channel(cl.Pulses(DOPPLER)), 0.1, "length 1 .* length 12"),
+        ([1j], cl.Channel(cl.Filtered(cl.Binary(1), [1, 1])), 0.1, "Pulses.*Filtered"),
+        ([1j], cl.Channel(clutter=cl.Laplace(1)), 0.1, "clutter.*limited_correlator"),
         ([1j], cl.Binary(1), 0.1, "channel must be"),
     ],
 )

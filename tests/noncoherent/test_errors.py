@@ -103,9 +103,15 @@ def test_a_threshold_far_in_the_tail_and_a_seed_repeat():
     ("call", "message"),
     [
         (lambda: cl.error_probabilities(DETECTOR, WAVEFORM, cl.Channel(SKEWED)), "Use simulate"),
-        (lambda: cl.error_probabilities(DETECTOR, [1j], cl.Channel()), "one weight for each"),
-        (lambda: cl.exponents(DETECTOR, [1j], cl.Channel(SKEWED)), "one weight for each"),
-        (lambda: cl.simulate(DETECTOR, [1j], cl.Channel(), trials=9), "one weight for each"),
+        (
+            lambda: cl.error_probabilities(DETECTOR, [1j], cl.Channel()),
+            "weights.*length",
+        ),
+        (lambda: cl.exponents(DETECTOR, [1j], cl.Channel(SKEWED)), "weights.*length"),
+        (
+            lambda: cl.simulate(DETECTOR, [1j], cl.Channel(), trials=9),
+            "weights.*length",
+        ),
         (lambda: cl.simulate(DETECTOR, WAVEFORM, cl.Channel(), trials=1), "trials"),
         (lambda: cl.threshold_for(DETECTOR, cl.Channel(clutter=SKEWED), log_fa=-1), "clutter"),
         (lambda: cl.threshold_for(DETECTOR, cl.Channel()), "exactly one"),
