@@ -1,4 +1,5 @@
 import importlib
+import importlib.util
 import sys
 from fractions import Fraction
 
@@ -164,15 +165,21 @@ def test_rounding_is_told_from_a_mistake(got, rounded):
     assert str(caught.value).endswith("A hint."), "the likelier cause comes first"
 
 
-def test_a_failure_names_the_earlier_steps_that_may_be_its_cause(monkeypatch):
-    monkeypatch.setattr("corrlib.checking._last_check_passed", {})
+def test_a_failure_names_the_earlier_steps_that_may_be_its_cause():
+    # A copy of the module, as a new kernel has it, remembers no other test's steps.
+    spec = importlib.util.find_spec("corrlib.checking")
+    fresh = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(fresh)
     names = {"__name__": "__main__"}
     exec("def one(): return 1\ndef two(): return one() + one()\ndef three(): return 3", names)
 
     def shown(name, wanted):
+        def check():
+            fresh.expect(fresh.watch(names[name])() if name else fresh.Result("x", 0), wanted)
+
         try:
-            run_checks(lambda: expect(watch(names[name])() if name else Result("x", 0), wanted))
-        except CheckError as error:
+            fresh.run_checks(check)
+        except fresh.CheckError as error:
             return " ".join(error._render_traceback_()[1:])
 
     assert shown("one", 1) is None

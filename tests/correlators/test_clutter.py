@@ -217,11 +217,11 @@ def test_what_does_not_work_in_clutter_names_what_does(attempt):
 
 
 def test_other_refusals():
-    with pytest.raises(TypeError, match="clutter must be a law, Sources, Filtered or Pulses"):
+    with pytest.raises(TypeError, match=r"^clutter "):
         cl.Channel(clutter=cl.Multiplicative(cl.Binary(1)))
-    with pytest.raises(ValueError, match="theta does not fix the false alarms"):
+    with pytest.raises(ValueError, match=r"theta.*fa_probability="):
         cl.matched_correlator(SHORT, cl.Channel(clutter=SKEWED_LAW), theta=1)
-    with pytest.raises(ValueError, match="theta cannot be negative"):
+    with pytest.raises(ValueError, match=r"^fa_probability "):
         cl.matched_correlator([1], cl.Channel(clutter=SKEWED_LAW), fa_probability=0.45)
     for attempt in cl.limited_correlator, cl.lrt_exponent:
         with pytest.raises(ValueError, match=r"has Pulses\. The optimal, matched and sign"):

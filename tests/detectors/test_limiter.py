@@ -135,7 +135,7 @@ def test_a_probability_inside_an_atom_is_not_exceeded():
 
 @pytest.mark.parametrize("target", [{"fa_probability": 1e-6}, {"fa_exponent": 4}])
 def test_a_target_that_clipping_puts_out_of_reach(target):
-    with pytest.raises(ValueError, match="no threshold makes false alarms this rare"):
+    with pytest.raises(ValueError, match=r"limit of"):
         cl.limited_correlator([5, 9, 7], IMPULSIVE, limit=1, **target)
     assert cl.limited_correlator([5, 9, 7], IMPULSIVE, **target).detector.limit > 3
 

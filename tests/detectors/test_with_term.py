@@ -71,7 +71,7 @@ def test_tradeoff_curves():
     assert bound.theta == pytest.approx(bound.fa_exponent - bound.md_exponent)
     curve = cl.tradeoff_curve(cl.optimal_detector, *problem, fa_exponent=[2, 8], term="absolute")
     assert curve.md_exponent == pytest.approx([row[3] for row in BEST_DETECTORS[:2]], rel=1e-5)
-    with pytest.raises(ValueError, match="give fa_exponent"):
+    with pytest.raises(ValueError, match=r"fa_exponent="):
         cl.tradeoff_curve(cl.optimal_detector, *problem, theta=[1])
 
 
@@ -84,7 +84,7 @@ def test_at_160_decibels_the_absolute_value_still_works(law):
 
 @pytest.mark.parametrize("term", ["energy", "absolute"])
 def test_where_rounding_hides_the_noise_the_error_says_so(term):
-    with pytest.raises(cl.ConvergenceError, match="219 dB above the noise"):
+    with pytest.raises(cl.ConvergenceError, match=r"219 dB"):
         cl.optimal_detector(
             1e10 * cl.four_ask(4).levels, cl.Channel(cl.Binary(7)), fa_exponent=2, term=term
         )

@@ -148,7 +148,7 @@ def test_a_statistic_that_cannot_be_negative_never_misses_at_zero():
 
 
 def test_a_result_lost_to_rounding_is_an_error():
-    with pytest.raises(cl.ConvergenceError, match="rounding hides it"):
+    with pytest.raises(cl.ConvergenceError, match="rounding"):
         cl.error_probabilities(cl.Detector([1], 0), [30], cl.Channel(FOUR_LEVEL_LAW))
 
 

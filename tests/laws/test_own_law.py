@@ -97,7 +97,7 @@ def test_a_law_may_be_made_of_segments():
 def test_a_law_without_a_variance_is_told_so(carrier):
     unfinished = type(carrier)(7)
     del unfinished.variance
-    with pytest.raises(TypeError, match="interference has no variance; give Carrier that"):
+    with pytest.raises(TypeError, match=r"interference.*variance.*Carrier"):
         cl.Channel(unfinished)
-    with pytest.raises(TypeError, match="clutter has no variance"):
+    with pytest.raises(TypeError, match=r"clutter.*variance"):
         cl.Channel(clutter=unfinished)

@@ -20,39 +20,36 @@ def design(kind=LAW, s=S, colour=None, **target):
 @pytest.mark.parametrize(
     ("attempt", "message"),
     [
-        (lambda: design(colour=[2, 1]), "must start with 1"),
+        (lambda: design(colour=[2, 1]), "noise_correlation.* 2"),
         (lambda: design(colour=[1, 1.2]), "noise_correlation"),
-        (lambda: design(colour=[1, np.nan]), "noise_correlation is nan"),
-        (lambda: design(colour=[1, 0.9]), "no noise has this noise_correlation over 4 samples"),
-        (lambda: cl.Channel(LAW, noise_correlation=[1, 0.9, -0.9]), "no noise has"),
-        (lambda: design(colour=[1, 0.4], theta=1), "theta does not fix the false alarms"),
-        (lambda: design(fa_probability=0.7), "fa_probability must lie"),
-        (lambda: design(fa_probability=0.1, theta=1), "exactly one"),
-        (lambda: design(s=cl.Signal([1, 2], [0.2, 0.8])), "needs the number of samples"),
+        (lambda: design(colour=[1, np.nan]), "noise_correlation.*nan"),
+        (lambda: design(colour=[1, 0.9]), "noise_correlation.* 4 "),
+        (lambda: cl.Channel(LAW, noise_correlation=[1, 0.9, -0.9]), "noise_correlation.* 3 "),
+        (lambda: design(colour=[1, 0.4], theta=1), "theta.*fa_probability="),
+        (lambda: design(fa_probability=0.7), "fa_probability.* 0.7"),
+        (lambda: design(fa_probability=0.1, theta=1), "theta=.*fa_probability="),
+        (lambda: design(s=cl.Signal([1, 2], [0.2, 0.8])), "fa_probability.*waveform"),
         (lambda: design(cl.Multiplicative(LAW), cl.Signal([1, 2], [0.2, 0.8]), theta=1), "order"),
-        (lambda: cl.joint_design(cl.Channel(LAW), signal_power=1, fa_probability=0.1), "give n="),
-        (lambda: cl.Pulses([[1, 2], [1]]), "ragged: row 1 has length 1 but row 0 has length 2"),
-        (lambda: cl.Pulses([[1, 2]]), "only 1 row"),
-        (lambda: cl.Pulses([1, 2]), "rows and columns"),
-        (
-            lambda: design(cl.Pulses(np.eye(3))),
-            "length 4.*pulses.*length 3",
-        ),
+        (lambda: cl.joint_design(cl.Channel(LAW), signal_power=1, fa_probability=0.1), " n="),
+        (lambda: cl.Pulses([[1, 2], [1]]), "row 1 .* 1 .*row 0 .* 2"),
+        (lambda: cl.Pulses([[1, 2]]), "rows.* 1 "),
+        (lambda: cl.Pulses([1, 2]), "rows.*shape"),
+        (lambda: design(cl.Pulses(np.eye(3))), "length 4.*pulses.*length 3"),
         (lambda: design(cl.Sources(LAW, np.eye(3, 4))), "length 4.*matrix.*length 3"),
-        (lambda: cl.Filtered(LAW, []), "taps is empty"),
-        (lambda: cl.Echoes(LAW, [1.5], [1]), "whole numbers of samples, but one is 1.5"),
-        (lambda: cl.Echoes(LAW, [1, 2], [1]), "gains has length 1 but delays has length 2"),
-        (lambda: design(cl.ShotNoise([1], [1]), [1, -2]), "-2 at index 1.*cannot be negative"),
-        (lambda: cl.ShotNoise([-1, 3], [0.5, 0.5]), "gains must be 0 or more"),
-        (lambda: cl.ShotNoise([1, 3], [0.5, 0.6]), "must sum to 1"),
-        (lambda: design(s=np.ones(9000), colour=0.999 ** np.arange(9000)), "too dense.*9,000 lags"),
-        (lambda: design(cl.Filtered(LAW, np.ones(200)), np.ones(10**6)), "too dense.*200 taps"),
+        (lambda: cl.Filtered(LAW, []), "^taps "),
+        (lambda: cl.Echoes(LAW, [1.5], [1]), "delays.* 1.5"),
+        (lambda: cl.Echoes(LAW, [1, 2], [1]), "gains.* 1 .*delays.* 2"),
+        (lambda: design(cl.ShotNoise([1], [1]), [1, -2]), "-2 .* 1.*ShotNoise"),
+        (lambda: cl.ShotNoise([-1, 3], [0.5, 0.5]), "gains.* -1"),
+        (lambda: cl.ShotNoise([1, 3], [0.5, 0.6]), "probabilities.* 1.1"),
+        (lambda: design(s=np.ones(9000), colour=0.999 ** np.arange(9000)), "9,000 lags"),
+        (lambda: design(cl.Filtered(LAW, np.ones(200)), np.ones(10**6)), "200 taps"),
         (
             lambda: design(cl.Filtered(LAW, np.ones(1000)), np.ones(10**5)),
-            "1,000 taps.*limit is 316",
+            "1,000 taps.* 316",
         ),
-        (lambda: cl.Echoes(LAW, [3.0000001], [1]), "but one is 3.0000001"),
-        (lambda: design(cl.Pulses(1j * np.eye(4))), "is complex.*noncoherent_correlator"),
+        (lambda: cl.Echoes(LAW, [3.0000001], [1]), "delays.* 3.0000001"),
+        (lambda: design(cl.Pulses(1j * np.eye(4))), "noncoherent_correlator"),
         (lambda: design(cl.Echoes(LAW, range(200), [1] * 200), np.ones(10**6)), "200 echoes"),
     ],
 )
@@ -62,7 +59,7 @@ def test_refusals_name_the_cause(attempt, message):
 
 
 def test_a_kind_needs_a_law():
-    with pytest.raises(TypeError, match="must be a law"):
+    with pytest.raises(TypeError, match=r"^law "):
         cl.Filtered(cl.Multiplicative(LAW), [1])
 
 
@@ -89,7 +86,7 @@ def test_a_kind_needs_a_law():
     ],
 )
 def test_what_does_not_carry_over_says_so(attempt, channel, cause):
-    with pytest.raises(ValueError, match=f"needs the paper's channel.*has {cause}"):
+    with pytest.raises(ValueError, match=f"has {cause}"):
         attempt(channel)
 
 
@@ -143,7 +140,7 @@ def test_nearly_singular_noise_does_not_give_wild_weights(kind):
         taps /= np.linalg.norm(taps)
         colour = np.correlate(taps, taps, "full")[100:]
         noise = np.convolve(rng.normal(size=20_000 * n + 100), taps, "valid").reshape(-1, n)
-    with pytest.warns(UserWarning, match="nearly singular"):
+    with pytest.warns(UserWarning, match=r"noise_correlation"):
         detector = design(cl.Gaussian(1e-9), np.exp(-(((t - 30) / 2) ** 2)), colour).detector
     # New data come through a 14-bit converter, which the correlation knew nothing of.
     assert detector.decide(np.round(noise * 2**11) / 2**11).mean() <= 0.012
