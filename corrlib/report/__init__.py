@@ -369,8 +369,8 @@ def _advise_on_recordings(study: Study, wanted: str, attenuation: float) -> Advi
     name = study.recommended if wanted == "recommended" else wanted
     name = name if name in study.trials else "matched"  # in white noise, that is the whitened one
     trial = study.trials[name]
-    alarms_hold = bool(trial.false_alarms) and trial.false_alarms[0].verdict in ("agrees", "fewer")
-    same_gain = all(caution.kind != "unproved gain" for caution in trial.cautions)
+    alarms_hold = bool(trial.false_alarms) and trial.false_alarms[0].confirmed
+    proved = not any(caution.kind.startswith("unproved") for caution in trial.cautions)
     return Advice(
         name,
         LABELS[name],
@@ -378,7 +378,7 @@ def _advise_on_recordings(study: Study, wanted: str, attenuation: float) -> Advi
         study.offset,
         words("advice_on_recordings", study, name, LABELS, attenuation),
         trial.misses[0].counted if trial.misses else trial.predicted_miss,
-        alarms_hold and bool(trial.misses) and same_gain,
+        alarms_hold and bool(trial.misses) and proved,
         list(trial.cautions),
         [*trial.limits, words("aligned")],
     )
@@ -467,7 +467,7 @@ def check_output(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> Path
     Raises
     ------
     ValueError
-        If it is a folder, a notebook or an input, or its folder does not exist.
+        If it is a folder or an input, is named like a notebook, or its folder does not exist.
     PermissionError
         If it is read-only.
 
@@ -478,16 +478,9 @@ def check_output(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> Path
     """
     target = Path(path).expanduser()
     check_outputs([target], [Path(name).expanduser() for name in inputs if name])
-    if target.suffix.lower() == ".ipynb" or _is_notebook(target):
+    if target.suffix.lower() == ".ipynb":
         raise ValueError(words("names_a_notebook", target))
     return target
-
-
-def _is_notebook(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return bool(re.match(rb'\s*\{\s*"cells"', file.read(100)))
 
 
 def write_weights(

@@ -7,16 +7,20 @@ import math
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from scipy.linalg import svd, svdvals
+from scipy.special import ndtr, ndtri
 
-from corrlib._arguments import Floats
+from corrlib._arguments import Floats, Indices
 from corrlib.report.comparison import correlation_limit
 from corrlib.report.noise import (
     OUTLIER,
     Defect,
     NoiseRecord,
+    Sums,
     Whitener,
     bursts,
     find_defects,
@@ -25,22 +29,28 @@ from corrlib.report.noise import (
     noise_floor,
     scatter_spectrum,
 )
-from corrlib.report.trials import Caution, margin_of_mean, words
+from corrlib.report.trials import BLOCKS, Caution, margin_of_mean, words
 
 Cuts = str | Sequence[tuple[int, int]]
+Measure = Callable[[Floats], Any]
 
-DEFECTS = "gap", "glitch", "pulse", "join"
-_ACCEPTABLE = "baseline", "gain", "spectrum", "columns", *DEFECTS
-_NAMED = 5  # defects of one kind that a caution lists
+_HARMLESS_SHIFT = 0.15  # deviations of the sum, which at most doubles false alarms down to 10⁻⁶
+_GRAVE_SHIFT = 1.0  # deviations, which multiplies false alarms of 10⁻³ by 18
+LEAST_LOADING = 1e-12  # below this, rounding errors would pass for a quiet band
+_DEFECTS = "gap", "glitch", "pulse", "join"
+_ACCEPTABLE = "baseline", "gain", "spectrum", "columns", *_DEFECTS
 _PROBE = 64  # samples that would never come twice by chance
+_SURE = 4.0  # standard errors, so that a report's many tests seldom fail by chance
 _REFERENCES = 20  # tables of noise windows from each half, which show what chance can do
-_SURE = 4.0  # standard errors
-_MOST_SAMPLES = 50_000  # in each of those tables
-_BANDS = 8
-_HARMLESS_SHIFT = 0.15  # deviations of the sum
-_HARMLESS_SHARE = 0.1  # of the sum, which is under 1 dB
-_SAME_POWER = 1.3  # within this factor, which is about 1 dB
+_MOST_SAMPLES = 50_000  # in each of those tables, which gives a power to about 1%
+_BANDS = 8  # few enough for short receptions to resolve
+_SAME_BAND = 2.5  # a factor of power: a taper leaks that much between the bands of a short window
+_SAME_POWER = 1.3  # about 1 dB; a smaller excess is as likely to be interference as a gain
 _STRONGEST_INTERFERENCE = 1000  # times the noise's power; beyond 30 dB, other units are likelier
+_DRIFT = 0.1  # of the noise's power or the sums' spread: errors of 10⁻³ then rise by over a third
+_TINY = 1e-300  # in place of 0, under a logarithm or a division
+_CHEAP = 0.1  # of the output SNR, which is under half a decibel
+_QUIET = 0.2  # of a pulse's height: the samples below this hold little of its energy
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +69,7 @@ def white_noise(pulses: Floats, variance: float | None, offset: float) -> Noise:
     """Without a record, the pulses' quiet patterns give the variance."""
     if variance is None:
         variance = noise_floor(pulses)
-        if variance <= 1e-24 * np.mean(pulses**2):
+        if variance <= 1e-24 * np.mean(pulses**2):  # no more than rounding leaves
             raise ValueError("the pulses show no noise; give a noise record or noise_variance.")
     return Noise(offset, variance, Whitener(variance))
 
@@ -101,44 +111,67 @@ def _spans(cuts: Cuts, size: int) -> list[tuple[int, int]]:
     for pair in pairs:
         found = re.fullmatch(r"\s*(\d+)\s*:\s*(\d+)\s*", ":".join(map(str, np.ravel(pair))))
         if not found or not int(found[1]) <= int(found[2]) <= size:
-            raise ValueError(
-                'leave_out must be "found", or spans such as "500:560, 3000:3040" within the '
-                f"noise's {size:,} samples, but is {cuts!r:.60}."
-            )
+            raise ValueError(words("wrong_spans", size, f"{cuts!r:.60}"))
         spans.append((int(found[1]), int(found[2])))
     return spans
 
 
 def check_data(
-    pulses: Floats | None, noise: Noise, weakened: bool, accept: str | Collection[str]
+    pulses: Floats, measured: bool, noise: Noise, weakened: bool, fa_probability: float
 ) -> list[Caution]:
-    """Every finding, with those of the accepted kinds turned into notes."""
-    accepted = re.findall(r"[^\s,]+", accept) if isinstance(accept, str) else list(accept)
-    for kind in accepted:
+    """What is wrong with the data, whichever detector is built."""
+    found = list(_check_pulses(pulses, noise, weakened, fa_probability)) if measured else []
+    found += noise.cautions
+    if noise.record and not {"clipping", "steps", "gap"} & {x.kind for x in found}:
+        # A modelled waveform is added to the record, which needs a linear receiver too.
+        scaled = weakened or not measured
+        found += _check_converter("noise samples", noise.record.samples, noise.variance, scaled)
+    return found
+
+
+def accepted_kinds(accept: str | Collection[str]) -> list[str]:
+    kinds = re.findall(r"[^\s,]+", accept) if isinstance(accept, str) else list(accept)
+    for kind in kinds:
         if kind not in _ACCEPTABLE:
             raise ValueError(f"accept may name {', '.join(_ACCEPTABLE)}, but names {kind!r}.")
-    found = [] if pulses is None else list(_check_pulses(pulses, noise, weakened))
-    found += noise.cautions
-    if noise.record is not None and not {"clipping", "steps", "gap"} & {x.kind for x in found}:
-        # A modelled waveform is added to the record, which needs a linear receiver too.
-        scaled = weakened or pulses is None
-        found += _check_converter("noise samples", noise.record.samples, noise.variance, scaled)
-    if "gain" in accepted:
-        found = [x for x in found if x.kind != "unproved gain"]
-    found = [Caution(x.kind, x, x.failed and x.kind not in accepted) for x in found]
-    if any(x.failed and x.kind in DEFECTS for x in found):  # they spoil what is compared
-        found = [x for x in found if x.kind not in ("baseline", "gain", "spectrum")]
-    # The other checks mean nothing for a table that lies on its side.
-    return found[:1] if found and found[0].kind == "columns" and found[0].failed else found
+    return kinds
 
 
-def differ(one: Floats, other: Floats, *, by: float) -> bool:
+def sifted(found: Sequence[Caution], accepted: Collection[str]) -> list[Caution]:
+    """The failures and then the notes, to which the accepted kinds now belong."""
+    found = [x for x in found if x.kind not in [f"unproved {kind}" for kind in accepted]]
+    failures = [x for x in found if x.failed and x.kind not in accepted]
+    # These causes spoil every later measurement, whose findings would only mislead.
+    for kinds in ["columns"], ["repeats", *_DEFECTS]:
+        if causes := [x for x in failures if x.kind in kinds]:
+            return causes
+    return failures + [Caution(x.kind, x, failed=False) for x in found if x not in failures]
+
+
+def _differ(one: Floats, other: Floats, *, by: float) -> bool:
     """Whether the means of two series differ beyond doubt, and by more than this."""
     margins = margin_of_mean(one), margin_of_mean(other)
     # A burst widens its own half's margin, and must not hide behind that.
     margin = min(math.hypot(*margins), 4 * min(margins))
     widened = 1.75 * margin  # several tests are made
     return bool(abs(one.mean() - other.mean()) > max(by, widened))
+
+
+def check_drift(first: Sums, second: Sums) -> Iterator[Caution]:
+    """Whether a detector's sums have one level and one mean in both halves of the noise."""
+    means, powers, _ = np.stack([first.moments, second.moments]).transpose(2, 0, 1)
+    if _differ(*powers, by=_DRIFT * min(first.deviation, second.deviation) ** 2):
+        yield Caution("drift", words("level_drifts", second.deviation / first.deviation))
+    if _differ(*means, by=_HARMLESS_SHIFT * first.deviation):
+        yield Caution("drift", words("offset_drifts", (second.mean - first.mean) / first.deviation))
+
+
+def check_tails(first: Sums, second: Sums, n: int, counted: bool) -> Iterator[Caution]:
+    """A tail that is heavier than the Gaussian's fails a threshold that was not `counted`."""
+    tails = [x.count(p, x.gaussian_threshold(p), n) for x in (first, second) for p in x.countable()]
+    if heavy := [tail for tail in tails if tail.verdict == "more"]:
+        worst = max(heavy, key=lambda tail: tail.counted / tail.predicted)
+        yield Caution("tails", words("tails", worst), failed=not counted)
 
 
 def _defects(record: NoiseRecord, waveform: Floats, loading: float) -> list[Defect]:
@@ -169,14 +202,14 @@ def _is_like(template: Floats, window: Floats) -> bool:
     """Whether the window, less its multiple of the template, is little more than white noise."""
     along = (template @ window) ** 2
     n = window.size
-    return bool(window @ window - along < n + 4 * math.sqrt(2 * n) + along / 5)
+    # White noise leaves n ± √(2n), and a pulse may differ from the mean by a fifth of its energy.
+    return bool(window @ window - along < n + _SURE * math.sqrt(2 * n) + along / 5)
 
 
 def _name_defects(record: NoiseRecord, defects: list[Defect]) -> Iterator[Caution]:
-    for kind in DEFECTS:
+    for kind in _DEFECTS:
         if own := [(x.start, x.stop - 1) for x in defects if x.kind == kind]:
-            places = record.place(own[:_NAMED]).tolist()
-            yield Caution(kind, words("defects", kind, len(own), places))
+            yield Caution(kind, words("defects", kind, record.place(own).tolist()))
 
 
 def _check_looping(record: NoiseRecord) -> Iterator[Caution]:
@@ -197,32 +230,33 @@ def _check_looping(record: NoiseRecord) -> Iterator[Caution]:
 
 def _check_loading(covariance: Floats, waveform: Floats, loading: float) -> Iterator[Caution]:
     """What the white floor under the covariance costs the whitened matched filter."""
-    least = 1e-12  # below this, rounding errors would pass for a quiet band
+    true = Whitener(covariance, LEAST_LOADING)
 
     def deflection(floor: float) -> float:
         w = Whitener(covariance, floor).matched(waveform)
-        return float((w @ waveform) ** 2 / (w @ covariance @ w + least * covariance[0, 0] * w @ w))
+        return float(w @ waveform / true.deviation_of(w))
 
-    loss = 10 * math.log10(deflection(least) / deflection(loading))
-    if loss > 0.5:
+    loss = 20 * math.log10(deflection(LEAST_LOADING) / deflection(loading))
+    if loss > 0.5:  # decibels; less is not worth a remark
         yield Caution("loading", words("loading", loading, loss), failed=False)
 
 
-def _check_pulses(pulses: Floats, noise: Noise, weakened: bool) -> Iterator[Caution]:
-    layout = list(_check_layout(pulses, noise.record))
-    yield from layout
-    if any(caution.kind == "repeats" for caution in layout):
-        return
+def _check_pulses(
+    pulses: Floats, noise: Noise, weakened: bool, fa_probability: float
+) -> Iterator[Caution]:
+    yield from _check_layout(pulses, noise.record)
     converter = list(_check_converter("pulses' samples", pulses, noise.variance, weakened))
     yield from converter
-    if noise.record is not None:
+    if noise.record:
         clipped = any(caution.kind == "clipping" for caution in converter)
-        yield from _check_scatter(pulses, noise.record, noise.whiten, clipped)
-    yield from _check_baseline(pulses - noise.offset, noise)
+        ratio = _scatter_beside_noise(pulses, noise.record)
+        usual = float(ratio(lambda x: _usual_power(noise.whiten(x))).sure)
+        too_quiet = [] if clipped else list(_check_too_quiet(ratio, usual))  # clipping is quiet
+        yield from too_quiet or _check_too_loud(ratio, usual, noise.whiten, clipped, fa_probability)
     # Along the mean of all the pulses, which favours neither half.
     white = noise.whiten(pulses - noise.offset)
     first, second = np.array_split(white @ white.mean(axis=0), 2)
-    if differ(first, second, by=0.1 * first.std()):
+    if _differ(first, second, by=_DRIFT * first.std()):
         yield Caution("drift", words("pulses_drift", second.mean() / first.mean() - 1))
 
 
@@ -232,7 +266,7 @@ def _check_layout(pulses: Floats, record: NoiseRecord | None) -> Iterator[Cautio
     down = pulses.mean(axis=1)
     across = pulses.mean(axis=0)
     # Slow noise moves whole rows too.
-    wander = 0 if record is None else record.sample_rows(500).mean(axis=1).var()
+    wander = record.rows(record.spread(500)).mean(axis=1).var() if record else 0
     varies_down = down.var() > max(across.var() * max(1, 4 * m / n), 4 * wander)
     if n > 3 and varies_down and _roughness(down) < 1.5 * _roughness(across):
         yield Caution("columns", words("columns", m, n))
@@ -251,108 +285,179 @@ def _roughness(series: Floats) -> float:
     return float(np.mean(np.diff(series) ** 2) / series.var()) if np.ptp(series) else math.inf
 
 
-def _check_baseline(pulses: Floats, noise: Noise) -> Iterator[Caution]:
-    """A constant in the mean pulse is signal only if the pulse comes back to the noise's level."""
-    white = noise.whiten(pulses.mean(axis=0))
-    flat = noise.whiten(np.ones(white.size))
-    shift = flat @ white / np.linalg.norm(white)  # of the sum, in deviations, for a level of 1
-    level = _resting_level(pulses, noise.record)
-    if abs(level * shift) > _HARMLESS_SHIFT:
-        yield Caution("baseline", words("baseline", level, noise.offset, bool(noise.record)))
-        return
-    level = float(flat @ white / (flat @ flat))  # the constant that fits best
-    share = level * shift / np.linalg.norm(white)
-    if share > _HARMLESS_SHARE and not _comes_to_rest(pulses):
-        yield Caution("baseline", words("constant", level, noise.offset, bool(noise.record), share))
+class Baseline:
+    """What the pulses show of their own baseline, less the noise's.
 
+    Only where a pulse comes to rest can a baseline be told from a constant in the signal. Shifting
+    it by b moves a correlator's sum by b Σw, so each set of weights is judged by that consequence.
 
-def _resting_level(pulses: Floats, record: NoiseRecord | None) -> float:
-    """Where the mean pulse lies flat at an end, if both ends are on one side of 0, and else 0."""
-    s = pulses.mean(axis=0)
-    width = 2 * max(2, s.size // 16)
-    ends = pulses[:, :width], pulses[:, -width:]
-    offset_error = 0.0 if record is None else margin_of_mean(record.samples) / 2
-    near_zero = any(
-        abs(end.mean()) < _SURE * math.hypot(_error(end.mean(axis=1)), offset_error) for end in ends
-    )
-    if s.size < 2 * width or near_zero or ends[0].mean() * ends[1].mean() < 0:
-        return 0.0
-    level = min((float(end.mean()) for end in ends), key=abs)
-    swing = float(np.ptp(s))
-    resting = abs(level) > swing or any(_is_flat(end, swing) for end in ends)
-    # A binary code has flat ends too, but swings as far to the other side.
-    code = abs(s.max() + s.min()) < abs(level) / 2 and swing < 3 * abs(level)
-    return level if resting and not code else 0.0
-
-
-def _comes_to_rest(pulses: Floats) -> bool:
-    """Whether the mean pulse is small at the window's ends, and not just here and there, as a
-    shifted wave or code is. Those ends hold most of its small samples, or a quarter of all."""
-    heights = np.abs(pulses.mean(axis=0))
-    errors = pulses.std(axis=0, ddof=1) / math.sqrt(len(pulses))
-    large = np.flatnonzero(heights > heights.max() / 5 + 2 * errors)
-    if not large.size:  # then the pulse is lost in its scatter, which is refused later
-        return True
-    at_the_ends = heights.size - 1 - (large[-1] - large[0])
-    small = heights.size - large.size
-    return bool(at_the_ends > max(1, min(small / 2, heights.size / 4)))
-
-
-def _is_flat(end: Floats, swing: float) -> bool:
-    """Both against its own height, and against the whole pulse's swing."""
-    early, late = np.split(end, 2, axis=1)
-    rises = (late - early).mean(axis=1)
-    rise = abs(rises.mean())
-    error = _error(rises)
-    return bool(rise + error < abs(end.mean()) / 2.5 and rise < swing / 30 + 3 * error)
-
-
-def _error(values: Floats) -> float:
-    return float(values.std(ddof=1)) / math.sqrt(values.size)
-
-
-def _check_scatter(
-    pulses: Floats, record: NoiseRecord, whiten: Whitener, clipped: bool
-) -> Iterator[Caution]:
-    """Around their mean, the pulses hold the receiver's noise and whatever the signal brings.
-
-    So in no band may they scatter less than the noise, and in some patterns just as much.
+    Attributes
+    ----------
+    level
+        Where the pulses surely rest, or 0 if that may be the noise's level. If they do not come to
+        rest, it is the constant that fits them best.
+    most
+        The largest shift that they allow, which is infinite if they do not come to rest.
     """
-    m = min(len(pulses), max(20, _MOST_SAMPLES // record.n))
+
+    def __init__(self, pulses: Floats, noise: Noise, fa_probability: float) -> None:
+        self._noise = noise
+        self._threshold = float(-ndtri(fa_probability))  # in deviations of the sum
+        # The weights that best estimate a constant level are Σ⁻¹1 / 1ᵀΣ⁻¹1.
+        flat = noise.whiten.matched(np.ones(pulses.shape[1]))
+        self._averager = flat / flat.sum()
+        readings = [self._read(pulses, *blocks) for blocks in _resting_blocks(pulses)]
+        fitted = float(pulses.mean(axis=0) @ self._averager)
+        self.level = max((level for level, _ in readings), key=abs, default=fitted)
+        self.most = min((most for _, most in readings), default=math.inf)
+
+    def _read(self, pulses: Floats, *blocks: Indices) -> tuple[float, float]:
+        """`level` and `most`, as an outer block of samples shows them, beside an inner one."""
+        outer, inner = (pulses @ self._noise.whiten.averager(x, pulses.shape[1]) for x in blocks)
+        level = float(outer.mean())
+        heights = np.sign(level) * outer
+        falls = np.sign(level) * (inner - outer)
+        if falls.mean() > scipy.stats.sem(falls):  # a pulse that is falling may fall as far again
+            heights = heights - falls
+        is_sure = heights.mean() > _SURE * self._error(heights)
+        return level if is_sure else 0.0, abs(level) + 2 * self._error(outer)
+
+    def _error(self, levels: Floats) -> float:
+        record = self._noise.record
+        return math.hypot(scipy.stats.sem(levels), record.error_of_mean if record else 0)
+
+    def _shift(self, w: Floats, baseline: float) -> float:
+        """How many deviations this baseline moves the sum."""
+        if math.isclose(w[w > 0].sum(), -w[w < 0].sum()):  # Σw is 0, but for rounding
+            return 0.0
+        return abs(baseline * float(w.sum())) / self._noise.whiten.deviation_of(w)
+
+    def immune(self, w: Floats) -> Floats:
+        """The nearest weights that sum to 0, and so ignore any baseline."""
+        return np.asarray(w - w.sum() * self._averager)
+
+    def calls_for_immunity(self, w: Floats, pulses: Floats) -> bool:
+        """Whether a baseline that the data allow would do harm, and immunity costs little.
+
+        That is under half a decibel or, against grave harm, not one miss among these `pulses`.
+        """
+        at_rest = self.most < math.inf
+        if at_rest and self.level:  # then it is the data that need mending
+            return False
+        harm = self._shift(w, self.most)
+        # The share of the output SNR that a constant carries is (Σw)² / (wᵀΣw 1ᵀΣ⁻¹1).
+        if (self._shift(w, 1) / self._shift(self._averager, 1)) ** 2 < _CHEAP:
+            return harm > _HARMLESS_SHIFT
+        immune = self.immune(w)
+        safe = (self._threshold + 1) * self._noise.whiten.deviation_of(immune)
+        return bool(at_rest and harm > _GRAVE_SHIFT and (pulses @ immune).min() > safe)
+
+    def check(self, w: Floats) -> Iterator[Caution]:
+        if self._shift(w, self.level) > _HARMLESS_SHIFT:
+            passage = "baseline" if self.most < math.inf else "constant"
+            yield Caution("baseline", words(passage, self.level, self._noise))
+        # The baseline alone might reach the threshold.
+        elif self._shift(w, self.most) > max(self._threshold, _GRAVE_SHIFT):
+            yield Caution("unproved baseline", words("unproved_baseline"), failed=False)
+
+    def limits(self, w: Floats) -> Iterator[str]:
+        harm = self._shift(w, self.most)
+        if not harm:
+            yield words("immune")
+        elif _HARMLESS_SHIFT < harm <= self._threshold and not self.level:
+            yield words("baseline_unresolved", self.most, ndtr(harm - self._threshold))
+
+
+def _resting_blocks(pulses: Floats) -> list[tuple[Indices, Indices]]:
+    """Blocks of the samples in which the pulse is most at rest, each with the block next to it.
+
+    There are none unless the mean pulse is quiet at the window's ends, and not just here and there
+    as a wave or a code is. Its two ends hold most of its quiet samples, or a quarter of all.
+    """
+    s = pulses.mean(axis=0)
+    n = s.size
+    chance = max(2, -ndtri(1 / n)) * scipy.stats.sem(pulses)  # passed about once in a window
+    # A binary code rests at its ends too, but swings as far to the other side of 0.
+    ends = (s[0] + s[-1]) / 2
+    rests = [0, ends] if abs(s.max() + s.min()) > abs(ends) / 2 else [0]
+    for heights in np.abs(s - np.c_[rests]):
+        loud = np.flatnonzero(heights > _QUIET * heights.max() + chance)
+        start, stop = (loud[0], loud[-1] + 1) if loud.size else (n // 2, n // 2)
+        resting = n - (stop - start)
+        at_both_ends = start > 0 and stop < n and resting > (n - loud.size) / 2
+        if at_both_ends or resting > max(1, n / 4):
+            middles = np.arange(n) + 0.5
+            depth = np.minimum(middles / (start + _TINY), middles[::-1] / (n - stop + _TINY))
+            inwards = np.argsort(depth)
+            narrow = min(max(2, n // 8), resting, n // 2)
+            return [(inwards[:k], inwards[k : 2 * k]) for k in (narrow, max(narrow, resting // 2))]
+    return []
+
+
+class _Ratio(NamedTuple):
+    """Of some measure of the pulses to the noise's, with bounds that chance does not pass."""
+
+    value: Floats
+    low: Floats
+    high: Floats
+
+    @property
+    def sure(self) -> Floats:
+        """The value, or 1 if it may be 1."""
+        return np.where((self.low > 1) | (self.high < 1), self.value, 1)
+
+
+Compare = Callable[[Measure], _Ratio]
+
+
+def _check_too_quiet(ratio: Compare, usual: float) -> Iterator[Caution]:
+    """The pulses hold the receiver's noise, so in no band may they scatter less than it."""
+    bands = ratio(_band_powers).sure
+    least = min(usual, float(ratio(_most_noise).sure))
+    if bands.min() < 1 / _SAME_BAND and bands.max() >= 1:
+        yield Caution("spectrum", words("spectrum", bands.tolist()))
+    elif bands.min() < 1 / _SAME_BAND or least < 1 / _SAME_POWER:
+        yield Caution("gain", words("too_quiet", min(least, bands.min()) ** -0.5))
+
+
+def _check_too_loud(
+    ratio: Compare, usual: float, whiten: Whitener, clipped: bool, fa_probability: float
+) -> Iterator[Caution]:
+    """They may scatter more, if something bounds their noise and so shows the rest to be signal."""
+    # Noise of this power passes the threshold one and a half times as often.
+    harmless = min(_SAME_POWER, (ndtri(fa_probability / 1.5) / ndtri(fa_probability)) ** 2)
+    if usual <= harmless:
+        return
+    quiet = ratio(lambda x: np.quantile(_pattern_powers(whiten(x)), 0.25))
+    bounds = [quiet, ratio(lambda x: np.quantile(x.var(axis=0), 0.25))]
+    # The paper's interference is at every sample too, but changes the distribution's shape.
+    reshaped = ratio(_shape).sure != 1
+    if reshaped and not clipped:  # a pile of clipped samples passes for fine structure
+        bounds.append(ratio(_most_noise))
+    if quiet.sure > (_STRONGEST_INTERFERENCE if reshaped else _SAME_POWER):
+        yield Caution("gain", words("too_loud", quiet.value**0.5))
+    elif not any(bound.value < harmless and bound.high < usual for bound in bounds):
+        yield Caution("unproved gain", words("unproved_gain", usual**0.5), failed=False)
+
+
+def _scatter_beside_noise(pulses: Floats, record: NoiseRecord) -> Compare:
+    """A function that compares the pulses' scatter with that of like tables of noise windows."""
+    m = min(len(pulses), max(2 * BLOCKS, _MOST_SAMPLES // record.n))
     rows = pulses[np.linspace(0, len(pulses) - 1, m).astype(int)]
-    references = [list(_reference_tables(half, m)) for half in record.halves]
+    tables = [rows, *(x for half in record.halves for x in _reference_tables(half, m))]
+    tables = [(x - x.mean(axis=0)) / tables[1].std() for x in tables]
     # Tables that overlap in a short record scatter too little.
-    sure = _SURE * math.sqrt(1 + 2 * rows.size / record.samples.size)
+    errors = _SURE * math.sqrt(1 + 2 * rows.size / record.samples.size)
 
-    def ratio(measure: Callable[[Floats], Floats], tolerance: float) -> Floats:
-        """Of the pulses' measure to the noise's. It is 1 unless both halves show it for sure."""
-        tables = [rows, *references[0], *references[1]]
-        logs = np.log([np.maximum(measure(x - x.mean(axis=0)), 1e-300) for x in tables])
-        halves = np.stack(np.split(logs[1:], 2))
+    def ratio(measure: Measure) -> _Ratio:
+        logs = np.log([np.maximum(measure(x), _TINY) for x in tables])
+        halves = np.stack(np.split(logs[1:], 2))  # a finding must hold against both
         gaps = logs[0] - halves.mean(axis=1)
-        chance = np.maximum(sure * halves.std(axis=1, ddof=1), math.log(tolerance))
-        certain = (gaps > chance).all(axis=0) | (gaps < -chance).all(axis=0)
-        return np.asarray(np.exp(certain * gaps.mean(axis=0)))
+        chance = errors * halves.std(axis=1, ddof=1)
+        with np.errstate(over="ignore"):  # a measure that is now and then 0 has no upper bound
+            return _Ratio(*np.exp([gaps.mean(0), (gaps - chance).min(0), (gaps + chance).max(0)]))
 
-    bands = ratio(_band_powers, 2.5)
-    tilt = ratio(lambda x: _band_powers(x) / np.exp(np.log(_band_powers(x) + 1e-300).mean()), 1.5)
-    floor = float(ratio(lambda x: _quiet_power(whiten(x)), _SAME_POWER))
-    deviation = record.samples[:_MOST_SAMPLES].std()
-    at_most = float(ratio(lambda x: _most_noise(x / deviation), _SAME_POWER))
-    least = min(floor, at_most, np.median(bands))
-    # A clipped sample does not scatter, which would pass for a lower gain.
-    too_quiet = not clipped and min(least, bands.min()) < 1
-    if too_quiet and bands.min() < 1 and (tilt != 1).any() and bands.max() > 1e-3:
-        frequency = (bands.argmin() + 0.5) / (2 * bands.size)
-        yield Caution("spectrum", words("spectrum", frequency, bands.min()))
-    elif too_quiet:
-        yield Caution("gain", words("too_quiet", least**-0.5))
-    elif floor > 1:
-        # The paper's interference is at every sample too, but changes the distribution's shape.
-        if floor > _STRONGEST_INTERFERENCE or ratio(_shape, 1.01) == 1:
-            yield Caution("gain", words("too_loud", math.sqrt(floor)))
-        elif clipped or at_most > 1:  # a pile of clipped samples passes for fine structure
-            yield Caution("unproved gain", words("unproved_gain", math.sqrt(floor)), failed=False)
+    return ratio
 
 
 def _reference_tables(noise: NoiseRecord, m: int) -> Iterator[Floats]:
@@ -368,9 +473,15 @@ def _band_powers(rows: Floats) -> Floats:
     return np.array([band.mean() for band in np.array_split(power, min(_BANDS, power.size))])
 
 
-def _quiet_power(rows: Floats) -> Floats:
-    """The lower quartile of the powers of the table's patterns."""
-    return np.asarray(np.quantile(svdvals(rows)[: len(rows) - 1] ** 2, 0.25))
+def _pattern_powers(rows: Floats) -> Floats:
+    """The powers of a centred table's patterns, loudest first."""
+    return np.asarray(svdvals(rows)[: len(rows) - 1] ** 2)
+
+
+def _usual_power(rows: Floats) -> float:
+    """Without the loudest quarter of the patterns, where fading or an echo would be."""
+    powers = _pattern_powers(rows)
+    return float(powers[powers.size // 4 :].mean())
 
 
 def _shape(rows: Floats) -> Floats:
@@ -380,7 +491,7 @@ def _shape(rows: Floats) -> Floats:
     """
     loudest = svd(rows, full_matrices=False)[2][: min(rows.shape) // 16]
     rest = rows - rows @ loudest.T @ loudest
-    return np.asarray(np.median(np.abs(rest).mean(axis=0) / (rest.std(axis=0) + 1e-300)))
+    return np.asarray(np.median(np.abs(rest).mean(axis=0) / (rest.std(axis=0) + _TINY)))
 
 
 def _most_noise(scatter: Floats) -> Floats:
@@ -389,8 +500,8 @@ def _most_noise(scatter: Floats) -> Floats:
     Noise smooths a distribution. Whatever is added to it, the characteristic function stays below
     exp(−vω²/2), so each frequency at which that can be measured gives a bound on v.
     """
-    step = 0.02
-    cells = 2**14
+    step = 0.02  # deviations, whose rounding adds only 0.003% to v
+    cells = 2**14  # so the frequencies are about as fine
     histogram = np.bincount(np.rint(scatter.ravel() / step % cells).astype(int), minlength=cells)
     omega = 2 * np.pi * np.fft.rfftfreq(cells, step)
     size = np.abs(np.fft.rfft(histogram, cells)) / scatter.size - _SURE / math.sqrt(scatter.size)

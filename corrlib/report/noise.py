@@ -11,17 +11,19 @@ import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import cholesky, solve_triangular, svd, svdvals
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from corrlib._arguments import Floats, Indices, real_array, vector
-from corrlib.report.trials import BLOCKS
+from corrlib.report.trials import BLOCKS, Count, count, margin_of_mean, words
 
 OUTLIER = 7.0  # deviations, which Gaussian noise passes once in 4 × 10¹¹ samples
+_RESOLVED = 10  # windows beyond a threshold, for the record to say where that threshold lies
+_CELLS = 5 * BLOCKS  # of each half, which is enough for a chart of its level
 _EDGE = 4.0  # deviations: a glitch reaches as far as the samples beyond this
 _PAUSE = 32  # quiet samples that part one glitch from the next
 _PARTS = 20  # of a record: what comes in most of them is its noise, and no glitch
-_SHORTEST_GAP = 16
-_NEIGHBOURS = np.delete(np.arange(-8, 9), 8)
+_SHORTEST_GAP = 16  # equal samples, which no noise that spans a few steps gives by chance
+_NEIGHBOURS = np.delete(np.arange(-8, 9), 8)  # the steps among which a join stands alone
 _ENOUGH = 500_000  # samples, for a median
 _LONGEST = 4096  # samples in a window of coloured noise, whose covariance is dense
 _BATCH = 2**17  # windows that are transformed at once
@@ -61,7 +63,7 @@ def find_defects(samples: Floats) -> list[Defect]:
     return sorted(gaps + glitches + _joins(samples, skipped), key=lambda defect: defect.start)
 
 
-def in_deviations(samples: Floats, skipped: NDArray[np.bool_] | None = None) -> NDArray[Any]:
+def in_deviations(samples: Floats, skipped: NDArray[np.bool_] | None = None) -> Floats:
     """Each sample's distance from the median, in deviations that outliers do not inflate."""
     step = 1 + samples.size // _ENOUGH
     usual = samples[::step] if skipped is None else samples[::step][~skipped[::step]]
@@ -70,13 +72,12 @@ def in_deviations(samples: Floats, skipped: NDArray[np.bool_] | None = None) -> 
     centre = np.median(usual)
     # The 90th percentile, since the median distance is 0 in coarsely quantised noise.
     deviation = np.quantile(np.abs(usual - centre), 0.9) / ndtri(0.95)
-    distance = np.empty(samples.size, np.float32)
-    for start in range(0, samples.size, _ENOUGH):
-        part = slice(start, start + _ENOUGH)
-        distance[part] = np.minimum(np.abs(samples[part] - centre) / (deviation or np.inf), 1e30)
+    distance = samples - centre
+    distance /= deviation or np.inf
+    np.abs(distance, out=distance)  # in place, as the record may be large
     if skipped is not None:
         distance[skipped] = 0
-    return distance
+    return np.asarray(distance)
 
 
 def glitch_level(distance: Floats) -> float:
@@ -140,10 +141,7 @@ class NoiseRecord:
     @classmethod
     def of(cls, noise: ArrayLike | Sequence[ArrayLike], n: int) -> "NoiseRecord":
         if n > _LONGEST:
-            raise ValueError(
-                f"the signal has {n:,} samples, but the noise's covariance can be measured over at "
-                f"most {_LONGEST:,}; shorten the signal, or use learn_receiver."
-            )
+            raise ValueError(words("long_signal", n, _LONGEST))
         if isinstance(noise, list | tuple) and noise and np.ndim(noise[0]):
             pieces = [_stretch(stretch, "each stretch of noise") for stretch in noise]
         else:
@@ -180,13 +178,15 @@ class NoiseRecord:
         halves = self._part(0, size // 2), self._part(size // 2, size)
         for half in halves:
             if half.windows < needed:
-                raise ValueError(
-                    f"the noise record is too short: it has {size:,} samples, and a signal of "
-                    f"{self.n:,} needs at least {2 * (needed + self.n):,} in one stretch."
-                )
+                raise ValueError(words("short_noise", size, self.n, 2 * (needed + self.n)))
             if not np.ptp(half.samples):
                 raise ValueError("half of the noise record is constant; cut any silence from it.")
         return halves
+
+    @cached_property
+    def error_of_mean(self) -> float:
+        """About the standard error of the first half's mean, which is taken for the offset."""
+        return margin_of_mean(self.samples) / math.sqrt(2)
 
     @property
     def windows(self) -> int:
@@ -201,9 +201,9 @@ class NoiseRecord:
     def rows(self, windows: ArrayLike) -> Floats:
         return np.asarray(sliding_window_view(self.samples, self.n)[self.start_of(windows)])
 
-    def sample_rows(self, count: int) -> Floats:
-        """So many windows, spread evenly over the record."""
-        return self.rows(np.linspace(0, self.windows - 1, count).astype(int))
+    def spread(self, number: int) -> Indices:
+        """So many windows, at the middles of equal spans of the record."""
+        return np.asarray((np.arange(number) + 0.5) * self.windows / number, np.intp)
 
     def sums(self, weights: Floats, offset: float) -> Floats:
         """The correlator's sum on every window."""
@@ -257,6 +257,115 @@ class Whitener:
     def matched(self, waveform: Floats) -> Floats:
         """The whitened matched filter, Σ⁻¹s."""
         return self(self(waveform), back=True)
+
+    def deviation_of(self, weights: Floats) -> float:
+        """Of a correlator's sum, √(wᵀΣw)."""
+        return float(np.linalg.norm(np.dot(weights, self._root)))
+
+    def averager(self, samples: Indices, n: int) -> Floats:
+        """The n weights that best estimate a constant level from just these samples."""
+        weights = np.zeros(n)
+        weights[samples] = 1
+        if self._root.ndim:
+            rows = self._root[samples]
+            weights[samples] = np.linalg.solve(rows @ rows.T, weights[samples])
+        return np.asarray(weights / weights.sum())
+
+
+@dataclass(frozen=True)
+class WhiteSums:
+    """A correlator's sums in noise that is taken to be white and Gaussian."""
+
+    deviation: float
+
+    def threshold(self, probability: float) -> float:
+        return float(-ndtri(probability) * self.deviation)
+
+    def share_below(self, levels: Floats) -> Floats:
+        return np.asarray(ndtr(levels / self.deviation))
+
+    def without_block(self, block: int) -> "WhiteSums":
+        return self
+
+
+@dataclass(frozen=True)
+class Sums:
+    """A correlator's sums on every window of a record, in ``_CELLS`` equal spans of time."""
+
+    cells: list[Floats]
+    """Each in ascending order, so that a count is a binary search."""
+    moments: Floats
+    """For each cell, the mean of the sums, and of their second and fourth powers about `mean`."""
+
+    @classmethod
+    def of(cls, sums: Floats) -> "Sums":
+        """It takes the array over, which may be too large to copy."""
+        mean = sums.mean()
+        cells = np.array_split(sums, _CELLS)
+        moments = []
+        for cell in cells:
+            cell.sort()
+            squares = np.square(cell - mean)
+            moments.append([cell.mean(), squares.mean(), np.square(squares).mean()])
+        return cls(cells, np.array(moments))
+
+    @cached_property
+    def size(self) -> int:
+        return sum(cell.size for cell in self.cells)
+
+    @cached_property
+    def mean(self) -> float:
+        return float(self.moments[:, 0].mean())
+
+    @cached_property
+    def deviation(self) -> float:
+        return math.sqrt(self.moments[:, 1].mean())
+
+    def gaussian_threshold(self, probability: float) -> float:
+        return float(self.mean - ndtri(probability) * self.deviation)
+
+    def threshold(self, probability: float) -> float:
+        """The Gaussian one, unless the record's own tail asks for more, or clearly allows less."""
+        level = max(probability, _RESOLVED / self.size)
+        own = self._level_passed_by(level)
+        if level == probability and self._is_light_tailed():
+            return own
+        return max(own, self.gaussian_threshold(probability))
+
+    def _level_passed_by(self, share: float) -> float:
+        # It lies among the cells' own such levels, so only the sums between those are merged.
+        own = [cell[int((1 - share) * cell.size)] for cell in self.cells]
+        ends = min(own), np.nextafter(max(own), math.inf)
+        between = np.sort(np.concatenate([x[slice(*x.searchsorted(ends))] for x in self.cells]))
+        shares = self.share_below(between[0]) + (np.arange(between.size) + 0.5) / self.size
+        return float(np.interp(1 - share, shares, between))
+
+    def _is_light_tailed(self) -> bool:
+        """As a hum makes it: the fourth moment is surely below the Gaussian's 3."""
+        # In the form of Hermite's z⁴ − 6z² + 3, a cell's own variance cancels.
+        _, second, fourth = self.moments.T
+        excess = fourth / self.deviation**4 - 6 * second / self.deviation**2 + 3
+        return bool(excess.mean() + margin_of_mean(excess) < 0)
+
+    def share_below(self, levels: Floats) -> Floats:
+        return np.asarray(sum(cell.searchsorted(levels) for cell in self.cells) / self.size)
+
+    def alarms(self, threshold: float) -> Floats:
+        """The share of each cell's windows that reach the threshold."""
+        return np.array([1 - cell.searchsorted(threshold) / cell.size for cell in self.cells])
+
+    def count(self, predicted: float, threshold: float, overlap: int) -> Count:
+        alarms = self.alarms(threshold)
+        rate = float(np.average(alarms, weights=[cell.size for cell in self.cells]))
+        return count(predicted, rate, margin_of_mean(alarms), self.size, overlap)
+
+    def countable(self) -> list[float]:
+        """The powers of ten that the record is long enough to count."""
+        return [10.0**-k for k in range(1, 1 + int(math.log10(self.size / _RESOLVED)))]
+
+    def without_block(self, block: int) -> "Sums":
+        kept = np.flatnonzero(np.arange(_CELLS) * BLOCKS // _CELLS != block)
+        return Sums([self.cells[k] for k in kept], self.moments[kept])
 
 
 def window_covariance(stretches: Iterable[Floats], n: int) -> Floats:

@@ -2,7 +2,8 @@
 
 import base64
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from corrlib._arguments import Floats
 from corrlib.laws.measured import Empirical
-from corrlib.report import LABELS, Comparison, Report, check_independence
+from corrlib.report import LABELS, Comparison, Inputs, Report, Study, check_independence
 from corrlib.report.noise import NoiseRecord, scatter_spectrum
 from corrlib.report.trials import UNITS, Findings, Trial, natural_unit, templates
 
@@ -19,22 +20,8 @@ _CURVES = 4  # more would hide each other
 _PULSES_DRAWN = 8
 _MOST_POINTS = 1000  # on a curve, which is some 500 pixels wide
 _GUIDE = {"color": "grey", "linestyle": ":", "linewidth": 1.2}
-# Green, orange and their kin, since the paper keeps red for "matched" and blue for "optimal".
-_COLOURS = ["#0b7f5b", "#c47400", "#8b3fb0", "#74502c", "#d6559b", "#26324d"]
-_DASHES = ["-", "-.", ":", "--", "-.", "-"]
 _PAPER = {"matched": {"color": "#c81e1e", "ls": "--"}, "optimal": {"color": "#1553c4", "ls": "-"}}
-_LOOK = {
-    "figure.figsize": (4.8, 3.0),  # so that its text can still be read on a phone
-    "figure.constrained_layout.use": True,
-    "font.size": 11,
-    "legend.frameon": False,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "grid.color": "#e8e8e8",
-    "svg.hashsalt": "corrlib",  # the same chart gives the same file
-}
+_LOOK = Path(__file__).parent / "templates" / "chart.mplstyle"
 
 
 class HasFindings(Protocol):
@@ -92,31 +79,30 @@ def report_body(subject: HasFindings | Report) -> str:
 
 
 def _aligned_body(report: Report) -> str:
-    inputs = report.inputs
-    charts = {}
-    if study := report.study:
-        trial = study.trials.get(report.advice.name, study.trials[study.recommended])
-        rows = study.waveform[None] + study.offset if inputs.pulses is None else inputs.pulses
-        charts["pulses"] = _embedded(_pulses, rows, study.offset)
-        if inputs.noise and trial.history:
-            record = NoiseRecord.of(inputs.noise, study.waveform.size)
-            charts["spectra"] = _embedded(_spectra, record.sample_rows(1000), inputs.pulses)
-            charts["levels"] = _embedded(_levels, *trial.history[:2], "sample of the noise record")
-        weights = {
-            name: one.detector.weights for name, one in study.trials.items() if name != "sign"
-        }
-        charts["weights"] = _embedded(_weights, np.arange(study.waveform.size), "sample", weights)
-        charts["promises"] = _embedded(_promises, trial)
+    charts: dict[str, str] = {}
+    if report.study:
+        charts.update(_study_charts(report.study, report.inputs, report.advice.name))
     if model := report.comparison:
-        shown = "matched", "optimal", report.advice.name
-        weights = {
-            name: x.detector.weights for name, x in model.candidates.items() if name in shown
-        }
-        charts["curves"] = _embedded(_weights, model.waveform, "signal level", weights)
+        shown = {"matched", "optimal", report.advice.name}
+        picks = {name: one for name, one in model.candidates.items() if name in shown}
+        charts["curves"] = _embedded(_weights, model.waveform, "signal level", picks)
         charts["trade-off"] = _embedded(_trade_off, model, report.fa_probability)
-    if isinstance(inputs.law, Empirical) and inputs.made_up != "data":
-        charts["interference"] = _embedded(check_independence(inputs.law.samples).plot)
+    if isinstance(report.inputs.law, Empirical) and report.inputs.made_up != "data":
+        charts["interference"] = _embedded(check_independence(report.inputs.law.samples).plot)
     return _render("aligned.html", report=report, labels=LABELS, charts=charts, floor=_FLOOR)
+
+
+def _study_charts(study: Study, inputs: Inputs, chosen: str) -> Iterator[tuple[str, str]]:
+    trial = study.trials.get(chosen, study.trials[study.recommended])
+    rows = study.waveform[None] + study.offset if inputs.pulses is None else inputs.pulses
+    yield "pulses", _embedded(_pulses, rows, study.offset)
+    if inputs.noise and trial.history:
+        record = NoiseRecord.of(inputs.noise, study.waveform.size)
+        yield "spectra", _embedded(_spectra, record.rows(record.spread(1000)), inputs.pulses)
+        yield "levels", _embedded(_levels, *trial.history[:2], "sample of the noise record")
+    picks = {name: one for name, one in study.trials.items() if name != "sign"}
+    yield "weights", _embedded(_weights, np.arange(study.waveform.size), "sample", picks)
+    yield "promises", _embedded(_promises, trial)
 
 
 def _render(template: str, **facts: object) -> str:
@@ -131,7 +117,6 @@ def chart(draw: Callable[..., None], *data: Any, title: str = "Chart") -> str:
     with style.context(["default", _LOOK]):
         figure = Figure()
         ax = figure.subplots()
-        ax.set_prop_cycle(color=_COLOURS, linestyle=_DASHES)
         draw(ax, *data)
         if ax.get_legend_handles_labels()[0] and not ax.get_legend():
             figure.legend(loc="outside upper center", ncols=2)
@@ -192,9 +177,10 @@ def _spectra(ax: Any, noise: Floats, pulses: Floats | None) -> None:
     ax.set(xlabel="cycles per sample", ylabel="power", ylim=(low / 3.2, high * 3.2))
 
 
-def _weights(ax: Any, x: NDArray[Any], label: str, weights: dict[str, Floats]) -> None:
+def _weights(ax: Any, x: NDArray[Any], label: str, picks: dict[str, Any]) -> None:
     order = np.argsort(x)[:: 1 + x.size // _MOST_POINTS]
-    for name, w in weights.items():
+    for name, pick in picks.items():
+        w = pick.detector.weights
         ax.plot(x[order], w[order], label=LABELS.get(name, name), **_PAPER.get(name, {}))
     ax.set(xlabel=label, ylabel="weight")
 

@@ -3,32 +3,24 @@
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from corrlib._arguments import Floats, Indices, number, positive, table, vector
+from corrlib._arguments import Floats, number, positive, table, vector
 from corrlib._progress import progress_bar
 from corrlib.channel import Channel
 from corrlib.correlators import optimal_correlator
 from corrlib.detector import Detector
 from corrlib.interference import Pulses, Sources
 from corrlib.laws.base import Law
-from corrlib.report.checks import (
-    DEFECTS,
-    Cuts,
-    Noise,
-    check_data,
-    differ,
-    measured_noise,
-    white_noise,
-)
+from corrlib.report import checks
+from corrlib.report.checks import Baseline, Cuts, Noise
 from corrlib.report.comparison import checked_probability
-from corrlib.report.noise import NoiseRecord, without_noise
+from corrlib.report.noise import NoiseRecord, Sums, WhiteSums, without_noise
 from corrlib.report.trials import (
     BLOCKS,
     Caution,
@@ -42,12 +34,10 @@ from corrlib.report.trials import (
     words,
 )
 
-_DRAWS = 20_000  # of modelled interference, or fewer if that would pass 10⁷ samples
-_MISS_LEVELS = 0.3, 0.1, 0.03, 0.01, 0.003, 0.001
-_RESOLVED = 10  # windows beyond a threshold, for the record to say where that threshold lies
-_STEP_DB = 4
-_CELLS = 5 * BLOCKS
-_EXACT = 500  # sums at each end of a cell; further in, a group is this share of its rank
+_DRAWS = 20_000  # of modelled interference, which give a miss rate of 1% to within a tenth
+_MOST_DRAWN = 10**7  # samples in all, or 80 MB
+_MISS_LEVELS = 0.3, 0.1, 0.03, 0.01, 0.003, 0.001  # at which the prediction is tested too
+_STEP_DB = 4  # of a search: a weak and a strong group of pulses can make the misses rise again
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +78,9 @@ def design_and_test(
 
     The data are checked first, for what would make the test itself untrue: pulses whose baseline,
     gain or spectrum is not the noise's, receptions in columns, copies, gaps, glitches, joins and
-    clipping. What the checks and the test find is in each trial's ``cautions``.
+    clipping. What the checks and the test find is in each trial's ``cautions``. If the pulses
+    cannot show that their baseline is the noise's, and it costs little, the weights are made to sum
+    to zero.
 
     Parameters
     ----------
@@ -110,6 +102,7 @@ def design_and_test(
         ``"found"`` cuts out every gap, glitch, join and stray pulse that the checks find.
     accept
         Checks whose finding you know to be harmless, as in ``"baseline, gain"``. They become notes.
+        With ``"baseline"``, no weights are made to sum to zero.
     diagonal_loading
         The white floor added to the noise's covariance, as a share of its variance.
     progress
@@ -138,62 +131,48 @@ def design_and_test(
     ['gain']
     """
     fa_probability = checked_probability(fa_probability)
+    accepted = checks.accepted_kinds(accept)
     if positive(attenuation, "attenuation") < 1:
         raise ValueError(f"attenuation must be at least 1, but is {attenuation:g}.")
-    if not 1e-12 <= number(diagonal_loading, "diagonal_loading") <= 1:
-        raise ValueError(
-            f"diagonal_loading must lie between 1e-12 and 1, but is {diagonal_loading:g}."
-        )
     template = None if waveform is None else vector(waveform, "waveform")
     rows = _checked_pulses(pulses, noise is not None, template, interference)
     measured = pulses is not None
-    strength = 1 / attenuation
+    given = noise_variance, number(noise_offset, "noise_offset")
+    background = _background(noise, rows, measured, *given, leave_out, diagonal_loading)
+    found = checks.check_data(rows, measured, background, attenuation > 1, fa_probability)
+    rows = rows - background.offset if measured else rows
+    data = _Data(rows, measured, interference, background, fa_probability, 1 / attenuation)
+    if data.trust < 0.5:
+        raise ValueError(words("lost_in_scatter", checks.sifted(found, accepted)))
+    weights = data.candidates(template, immune="baseline" not in accepted)
+    return _study(data, weights, found, accepted, progress)
 
-    with progress_bar(3, shown=progress) as bar:
-        # Check.
-        given = noise_variance, number(noise_offset, "noise_offset")
-        background = _background(noise, rows, measured, *given, leave_out, diagonal_loading)
-        checks = check_data(rows if measured else None, background, attenuation > 1, accept)
-        bar.update(1)
 
-        # Split, and fit.
-        halves = np.array_split(rows - background.offset if measured else rows, 2)
-        s = halves[0].mean(axis=0)
-        white = background.whiten(halves[0])
-        trust = _share_of_mean_that_is_real(white, checks) if measured else 1.0
-        # No warning of few pulses is needed, since the held-out half judges the result.
-        clean = without_noise(white) if measured else white
-        variation: Pulses | Sources = Pulses(strength * clean, measured=False)
-        if interference is not None:
-            variation = Sources(interference, strength * background.whiten(np.eye(s.size)).T)
-            halves = [s + interference.sample((min(_DRAWS, 10**7 // s.size), s.size), rng=0)] * 2
-        white_signal = strength * background.whiten(s)
-        best = optimal_correlator(white_signal, Channel(variation), fa_probability=fa_probability)
-        weights = dict(_candidates(s if template is None else template, best.weights, background))
-        bar.update(1)
-
-        # Score.
-        tests = {}
-        for name, w in weights.items():
-            first, second = (_respond(w, halves[k], background, measured, k) for k in (0, 1))
-            tests[name] = _Test(w, first.with_mean_scaled(trust), second, fa_probability, strength)
-        bar.update(1)
-
-    # Judge, and choose.
-    miss_level = min(tests[name].miss_level for name in ("matched", "whitened") if name in tests)
-    trials = {
-        name: test.trial(miss_level, checks, background.record) for name, test in tests.items()
-    }
-    trials = judge(trials, reference="whitened" if background.record else "matched")
+def _study(
+    data: "_Data",
+    weights: dict[str, Floats],
+    found: list[Caution],
+    accepted: list[str],
+    progress: bool,
+) -> Study:
+    """Try each detector, judge the trials, and choose."""
+    noise = data.noise
+    reference = "whitened" if noise.record else "matched"
+    miss_level = _Test(data, weights[reference]).miss_level
+    trials = {}
+    with progress_bar(len(weights), shown=progress) as bar:
+        for name, w in weights.items():  # one at a time, as a long record's sums are large
+            trial = _Test(data, w).trial(miss_level)
+            trials[name] = replace(trial, cautions=checks.sifted(found + trial.cautions, accepted))
+            bar.update(1)
+    trials = judge(trials, reference)
     # Only measured pulses can speak for the optimal weights, and the signs are for comparison.
-    eligible = ["whitened", "matched"] if background.coloured else ["matched", "whitened"]
-    if measured:
+    eligible = ["whitened", "matched"] if noise.coloured else ["matched", "whitened"]
+    if data.measured:
         eligible.append("optimal")
-    choice = choose({name: trials[name] for name in eligible if name in trials})
-    reasons = {name: choice.reasons.get(name) or words("ineligible", name) for name in trials}
-    return Study(
-        s, background.offset, background.variance, trials, choice.name, miss_level, reasons
-    )
+    best, reasons = choose({name: trials[name] for name in eligible if name in trials})
+    reasons = {name: reasons.get(name) or words("ineligible", name) for name in trials}
+    return Study(data.waveform, noise.offset, noise.variance, trials, best, miss_level, reasons)
 
 
 def _checked_pulses(
@@ -226,178 +205,58 @@ def _background(
     loading: float,
 ) -> Noise:
     """The noise as the record shows it, or else white with the given variance and offset."""
+    if not checks.LEAST_LOADING <= number(loading, "diagonal_loading") <= 1:
+        raise ValueError(f"diagonal_loading must lie between 1e-12 and 1, but is {loading:g}.")
     variance = None if variance is None else positive(variance, "noise_variance")
     first = np.array_split(pulses, 2)[0]
     if noise is None:
         if len(leave_out):
             raise ValueError("leave_out names samples of a noise record, but there is none.")
-        return white_noise(first, variance, offset)
+        return checks.white_noise(first, variance, offset)
     record = NoiseRecord.of(noise, pulses.shape[1])
-    found = measured_noise(record, first.mean(axis=0), measured, leave_out, loading)
-    if offset and abs(offset - found.offset) > math.sqrt(found.variance) / 10:
-        raise ValueError(words("wrong_offset", offset, found.offset))
-    if variance is None:
+    found = checks.measured_noise(record, first.mean(axis=0), measured, leave_out, loading)
+    if variance is None and not offset:
         return found
-    unused = Caution("unused", words("unused_variance", found.variance), failed=False)
+    unused = Caution("unused", words("unused", found), failed=False)
     return replace(found, cautions=[*found.cautions, unused])
 
 
-def _share_of_mean_that_is_real(pulses: Floats, checks: list[Caution]) -> float:
-    """The mean of a few pulses holds some of their scatter, which flatters weights fitted to it."""
-    chance = pulses.var(axis=0, ddof=1).sum() / len(pulses)
-    energy = np.sum(pulses.mean(axis=0) ** 2)
-    if energy <= 2 * chance:
-        raise ValueError(words("lost_in_scatter", checks))
-    return float(1 - chance / energy)
-
-
-def _candidates(shape: Floats, best: Floats, noise: Noise) -> Iterator[tuple[str, Floats]]:
-    """Each detector's weights, with mean square 1. `best` is in white coordinates."""
-    weights = {"sign": np.where(shape < 0, -1.0, 1.0), "matched": shape}
-    if noise.record is not None:
-        weights["whitened"] = noise.whiten.matched(shape)
-    weights["optimal"] = noise.whiten(best, back=True)
-    for name, w in weights.items():
-        yield name, w / math.sqrt(np.mean(w**2))
-
-
 @dataclass(frozen=True)
-class Sums:
-    """A correlator's sums over a noise record, in a form whose size hardly grows with it.
-
-    They are in ascending order, with neighbours merged where that moves a count by under 0.2%.
-    The record is cut into ``_CELLS`` equal spans of time, and no group reaches across two.
-    """
-
-    values: Floats
-    counts: Indices
-    """How many windows each value stands for."""
-    cells: NDArray[np.uint8]
-    """The span of time that it came from."""
-
-    @classmethod
-    def of(cls, sums: Floats) -> "Sums":
-        values = []
-        counts = []
-        for cell in np.array_split(sums, _CELLS):
-            edges = _group_edges(cell.size)
-            counts.append(np.diff(edges))
-            values.append(np.add.reduceat(np.sort(cell), edges[:-1]) / counts[-1])
-        cells = np.repeat(np.arange(_CELLS, dtype=np.uint8), [len(group) for group in counts])
-        merged = np.concatenate(values)
-        order = np.argsort(merged)
-        return cls(merged[order], np.concatenate(counts)[order], cells[order])
-
-    @cached_property
-    def size(self) -> int:
-        return int(self.counts.sum())
-
-    @cached_property
-    def mean(self) -> float:
-        return self.average(self.values)
-
-    @cached_property
-    def deviation(self) -> float:
-        return math.sqrt(self.average((self.values - self.mean) ** 2))
-
-    def average(self, quantity: NDArray[Any]) -> float:
-        """The mean over all windows of a quantity that is given for each of the values."""
-        return float(quantity @ self.counts / self.size)
-
-    def over_time(self, quantity: NDArray[Any]) -> Floats:
-        """Its mean in each cell."""
-        windows = np.bincount(self.cells, self.counts)
-        totals = np.bincount(self.cells, quantity * self.counts)
-        return np.asarray(totals[windows > 0] / windows[windows > 0])
-
-    def without_block(self, block: int) -> "Sums":
-        kept = self.cells // (_CELLS // BLOCKS) != block
-        return Sums(self.values[kept], self.counts[kept], self.cells[kept])
-
-    def level_passed_by(self, share: float) -> float:
-        ranks = self._below[:-1] + (self.counts - 1) / 2
-        return float(np.interp((1 - share) * (self.size - 1), ranks, self.values))
-
-    def share_below(self, levels: Floats) -> Floats:
-        return np.asarray(self._below[np.searchsorted(self.values, levels)] / self.size)
-
-    @cached_property
-    def _below(self) -> Indices:
-        return np.append(0, np.cumsum(self.counts))
-
-
-@lru_cache(8)  # the cells of a record have only a few sizes
-def _group_edges(size: int) -> Indices:
-    if size <= 2 * _EXACT:
-        return np.arange(size + 1)
-    steps = math.ceil(_EXACT * math.log(size / (2 * _EXACT)))
-    ranks = np.append(np.arange(_EXACT), np.geomspace(_EXACT, size // 2, steps + 1).astype(int))
-    return np.unique(np.append(ranks, size - ranks))
-
-
-@dataclass(frozen=True)
-class Response:
+class _Response:
     """The sums that some weights give on one half of the data, and the errors that follow."""
 
-    noise: Sums
-    """On each window of the noise record. Empty if there is none."""
+    noise: Sums | WhiteSums
     pulses: Floats
     """On each pulse, at its recorded strength."""
-    deviation: float
-    """Of the sum, on noise alone."""
     noisy: bool
     """Whether the pulses carry the receiver's noise, as measured ones do."""
 
-    def leaving_out(self, block: int) -> "Response":
-        noise = self.noise.without_block(block)
-        deviation = noise.deviation if noise.size else self.deviation
+    def without_block(self, block: int) -> "_Response":
         start, stop = (self.pulses.size * k // BLOCKS for k in (block, block + 1))
-        return Response(noise, np.delete(self.pulses, slice(start, stop)), deviation, self.noisy)
-
-    def with_mean_scaled(self, factor: float) -> "Response":
-        return replace(self, pulses=self.pulses + (factor - 1) * self.pulses.mean())
-
-    def gaussian_threshold(self, probability: float) -> float:
-        centre = self.noise.mean if self.noise.size else 0
-        return float(centre - ndtri(probability) * self.deviation)
-
-    def threshold(self, probability: float) -> float:
-        """The Gaussian one, unless the record's own tail asks for more, or clearly allows less."""
-        gaussian = self.gaussian_threshold(probability)
-        if not self.noise.size:
-            return gaussian
-        level = max(probability, _RESOLVED / self.noise.size)
-        own = self.noise.level_passed_by(level) * self.deviation / self.noise.deviation
-        return own if level == probability and self._light_tailed else max(gaussian, own)
-
-    @cached_property
-    def _light_tailed(self) -> bool:
-        """As a hum makes it: the fourth moment is surely below the Gaussian's 3."""
-        squares = np.square((self.noise.values - self.noise.mean) / self.noise.deviation)
-        excess = squares * (squares - 6) + 3  # in this form, a block's own variance cancels
-        return self.noise.average(excess) + margin_of_mean(self.noise.over_time(excess)) < 0
+        pulses = np.delete(self.pulses, slice(start, stop))
+        return _Response(self.noise.without_block(block), pulses, self.noisy)
 
     @cached_property
     def _noiseless(self) -> Floats:
-        """The pulses' sums, drawn in toward their mean until the noise's variance is gone."""
+        """The pulses' sums in deviations, drawn together until the noise's variance is gone."""
         mean = self.pulses.mean()
         spread = self.pulses.var(ddof=1)
-        own = self.deviation**2 if self.noisy else 0
+        own = self.noise.deviation**2 if self.noisy else 0
         kept = math.sqrt(1 - own / spread) if spread > own else 0
-        return np.asarray(mean + kept * (self.pulses - mean))
+        return np.asarray((mean + kept * (self.pulses - mean)) / self.noise.deviation)
 
     def predicted_miss(self, threshold: float, strength: float) -> float:
-        return _missed(threshold / self.deviation, strength * self._noiseless / self.deviation)
+        return _missed(threshold / self.noise.deviation, strength * self._noiseless)
 
     def threshold_missing(self, share: float, strength: float) -> float:
-        sums = strength * self._noiseless / self.deviation
+        sums = strength * self._noiseless
         root = brentq(lambda level: _missed(level, sums) - share, sums.min() - 9, sums.max() + 9)
-        return float(root) * self.deviation
+        return float(root) * self.noise.deviation
 
-    def needed_db(self, fa_probability: float, share: float) -> float:
+    def needed_db(self, threshold: float, share: float) -> float:
         """The least strength, in dB above the recorded one, at which just `share` is missed."""
-        level = max(self.threshold(fa_probability), 0) / self.deviation
-        sums = self._noiseless / self.deviation
+        level = threshold / self.noise.deviation
+        sums = self._noiseless
 
         # brentq keeps its function alive for a while, so that must not hold on to the noise.
         def excess(decibels: float) -> float:
@@ -410,24 +269,11 @@ class Response:
                 return float(brentq(excess, enough - _STEP_DB - 0.1, enough, xtol=1e-6))
         return math.inf
 
-    def counted_alarms(self, predicted: float, threshold: float, overlap: int) -> Count:
-        alarms = self.noise.values >= threshold
-        margin = margin_of_mean(self.noise.over_time(alarms))
-        return count(predicted, self.noise.average(alarms), margin, self.noise.size, overlap)
-
-    def alarm_levels(self) -> list[float]:
-        """The powers of ten that the record is long enough to count."""
-        return [10.0**-k for k in range(1, 9) if self.noise.size >= _RESOLVED * 10**k]
-
     def counted_misses(self, threshold: float, strength: float) -> Floats:
         """For each pulse. Weakening it weakens its noise too, which the record then tops up."""
         gaps = threshold - strength * self.pulses
         top_up = math.sqrt(1 - strength**2)
-        if not top_up:
-            return (gaps > 0).astype(float)
-        if not self.noise.size:
-            return np.asarray(ndtr(gaps / (top_up * self.deviation)))
-        return self.noise.share_below(gaps / top_up)
+        return self.noise.share_below(gaps / top_up) if top_up else (gaps > 0).astype(float)
 
 
 def _missed(level: float, sums: Floats) -> float:
@@ -435,131 +281,186 @@ def _missed(level: float, sums: Floats) -> float:
     return float(ndtr(level - sums).mean())
 
 
-def _respond(w: Floats, pulses: Floats, noise: Noise, measured: bool, half: int) -> Response:
-    if noise.record is None:
-        deviation = math.sqrt(noise.variance * (w @ w))
-        return Response(Sums.of(np.empty(0)), pulses @ w, deviation, measured)
-    sums = Sums.of(noise.record.halves[half].sums(w, noise.offset))
-    # Akaike's factor: n weights fitted to some noise pass more of the noise that comes later.
-    growth = 1 if half else (sums.size + w.size) / (sums.size - w.size)
-    return Response(sums, pulses @ w, math.sqrt(growth) * sums.deviation, measured)
+@dataclass(frozen=True, eq=False)
+class _Data:
+    """Checked data and the target, from which each detector is designed and tried."""
 
-
-@dataclass(frozen=True)
-class _Test:
-    """One detector's promises, from the first half, beside what it does on the second."""
-
-    weights: Floats
-    first: Response
-    second: Response
+    rows: Floats
+    """The pulses less the noise's offset, or else copies of the waveform."""
+    measured: bool
+    interference: Law | None
+    noise: Noise
     fa_probability: float
     strength: float
 
     @cached_property
+    def halves(self) -> list[Floats]:
+        if self.interference is None:
+            return np.array_split(self.rows, 2)
+        n = self.rows.shape[1]
+        drawn = self.rows[0] + self.interference.sample((min(_DRAWS, _MOST_DRAWN // n), n), rng=0)
+        return [drawn, drawn]
+
+    @cached_property
+    def waveform(self) -> Floats:
+        return np.asarray(np.array_split(self.rows, 2)[0].mean(axis=0))
+
+    @cached_property
+    def trust(self) -> float:
+        """The share of the mean pulse that is real. The rest is scatter, and flatters the fit."""
+        if not self.measured:
+            return 1.0
+        white = self.noise.whiten(self.halves[0])
+        chance = white.var(axis=0, ddof=1).sum() / len(white)
+        return float(1 - chance / max(np.sum(white.mean(axis=0) ** 2), 1e-300))
+
+    @cached_property
+    def baseline(self) -> Baseline:
+        return Baseline(self.rows, self.noise, self.fa_probability)
+
+    def candidates(self, template: Floats | None, immune: bool) -> dict[str, Floats]:
+        """Each detector's weights, with mean square 1."""
+        shape = self.waveform if template is None else template
+        weights = {"matched": shape}
+        if self.noise.record:
+            weights["whitened"] = self.noise.whiten.matched(shape)
+        weights["optimal"] = self._optimal()
+        if self.measured and immune:
+            baseline = Baseline(self.halves[0], self.noise, self.fa_probability)
+            w = self.noise.whiten.matched(self.waveform)
+            if baseline.calls_for_immunity(w, self.strength * self.halves[0]):
+                weights = {name: baseline.immune(w) for name, w in weights.items()}
+        weights = {"sign": np.where(shape < 0, -1.0, 1.0), **weights}
+        return {name: w / math.sqrt(np.mean(w**2)) for name, w in weights.items()}
+
+    def _optimal(self) -> Floats:
+        """The paper's weights, which are designed where the noise is white."""
+        whiten = self.noise.whiten
+        variation: Pulses | Sources
+        if self.interference is None:
+            white = whiten(self.halves[0])
+            clean = without_noise(white) if self.measured else white
+            # No warning of few pulses is needed, since the held-out half judges the result.
+            variation = Pulses(self.strength * clean, measured=False)
+        else:
+            mixing = whiten(np.eye(self.waveform.size)).T
+            variation = Sources(self.interference, self.strength * mixing)
+        signal = self.strength * whiten(self.waveform)
+        best = optimal_correlator(signal, Channel(variation), fa_probability=self.fa_probability)
+        return whiten(best.weights, back=True)
+
+    def respond(self, w: Floats, half: int) -> _Response:
+        on_pulses = self.halves[half] @ w
+        if half == 0:
+            on_pulses -= (1 - self.trust) * on_pulses.mean()
+        if not self.noise.record:
+            return _Response(WhiteSums(self.noise.whiten.deviation_of(w)), on_pulses, self.measured)
+        record = self.noise.record.halves[half]
+        if half == 0:
+            # Akaike's factor: n weights fitted to some noise pass more of the noise that follows.
+            w = w * math.sqrt((record.windows + w.size) / (record.windows - w.size))
+        return _Response(Sums.of(record.sums(w, self.noise.offset)), on_pulses, self.measured)
+
+
+@dataclass(frozen=True, eq=False)
+class _Test:
+    """One detector's promises, from the first half, beside what it does on the second."""
+
+    data: _Data
+    weights: Floats
+
+    @cached_property
+    def first(self) -> _Response:
+        return self.data.respond(self.weights, 0)
+
+    @cached_property
     def threshold(self) -> float:
-        return max(self.first.threshold(self.fa_probability), 0)
+        return self._threshold_in(self.first)
+
+    def _threshold_in(self, part: _Response) -> float:
+        return max(part.noise.threshold(self.data.fa_probability), 0)
 
     @cached_property
     def predicted_miss(self) -> float:
-        return self.first.predicted_miss(self.threshold, self.strength)
+        return self.first.predicted_miss(self.threshold, self.data.strength)
 
     @property
     def miss_level(self) -> float:
         """Where to read gains: at these misses, or as near as the held-out pulses resolve."""
-        two_pulses = 2 / self.second.pulses.size if self.second.noisy else 0
+        two_pulses = 2 / len(self.data.halves[1]) if self.data.measured else 0
         return float(np.clip(self.predicted_miss, max(two_pulses, 0.01), 0.3))
 
-    def trial(
-        self, miss_level: float, checks: list[Caution], record: NoiseRecord | None
-    ) -> Trial[Detector]:
-        alarms = self._alarms() if record else []
-        misses = self._misses() if self.second.noisy else []
-        findings = [*_disagreement("false alarms", alarms), *_disagreement("misses", misses)]
-        failures = {check.kind for check in checks if check.failed}
-        # With a cause known, its lesser symptoms would only mislead.
-        if failures:
-            findings = [finding for finding in findings if finding.failed]
-        if not failures.isdisjoint(DEFECTS):
-            findings = []
-        elif record:
-            findings += [*self._tails(alarms[0]), *self._drift()]
-        parts = [self.second, *map(self.second.leaving_out, range(BLOCKS))]
-        needed = self.first.needed_db(self.fa_probability, miss_level)
-        return Trial(
+    def trial(self, miss_level: float) -> Trial[Detector]:
+        second = self.data.respond(self.weights, 1)
+        # Rivals are compared at the threshold that gives the wanted false alarms in each part.
+        parts = [second, *map(second.without_block, range(BLOCKS))]
+        even = [(part, self._threshold_in(part)) for part in parts]
+        strength = self.data.strength
+        trial = Trial(
             detector=Detector(self.weights, self.threshold / self.weights.size),
-            pulses=self.second.pulses.size if misses else 0,
-            miss_rates=np.array([self._miss_rate(part) if misses else 0 for part in parts]),
-            needed_db=np.array([part.needed_db(self.fa_probability, miss_level) for part in parts]),
+            pulses=0,
+            miss_rates=np.zeros(len(parts)),
+            needed_db=np.array([part.needed_db(level, miss_level) for part, level in even]),
             threshold=self.threshold,
-            false_alarms=alarms,
-            misses=misses,
             predicted_miss=self.predicted_miss,
-            spare_db=20 * math.log10(self.strength) - needed,
-            cautions=sorted([*checks, *findings], key=lambda caution: not caution.failed),
-            limits=[*_untested("false alarms", alarms), *_untested("misses", misses)],
-            history=self._history(record) if record else None,
+            spare_db=20 * math.log10(strength) - self.first.needed_db(self.threshold, miss_level),
         )
+        if self.data.measured:
+            rates = [part.counted_misses(level, strength).mean() for part, level in even]
+            trial = self._with_misses(replace(trial, miss_rates=np.array(rates)), second)
+        if isinstance(self.first.noise, Sums) and isinstance(second.noise, Sums):
+            trial = self._with_alarms(trial, self.first.noise, second.noise)
+        return replace(trial, limits=list(self._limits(trial)))
 
-    def _miss_rate(self, part: Response) -> float:
-        """At the threshold that gives the wanted false alarms in this very part."""
-        return float(part.counted_misses(part.threshold(self.fa_probability), self.strength).mean())
-
-    def _alarms(self) -> list[Count]:
-        moved = [(p, self.first.threshold(p)) for p in self.second.alarm_levels()]
-        aims = [(self.fa_probability, self.threshold), *moved]
-        return [self.second.counted_alarms(p, level, self.weights.size) for p, level in aims]
-
-    def _misses(self) -> list[Count]:
-        resolved = [p for p in _MISS_LEVELS if p * self.second.pulses.size >= 2]
-        moved = [(p, self.first.threshold_missing(p, self.strength)) for p in resolved]
+    def _with_misses(self, trial: Trial[Detector], second: _Response) -> Trial[Detector]:
+        strength = self.data.strength
+        resolved = [p for p in _MISS_LEVELS if p * second.pulses.size >= 2]
+        moved = [(p, self.first.threshold_missing(p, strength)) for p in resolved]
         counts = []
         for p, level in (self.predicted_miss, self.threshold), *moved:
-            missed = self.second.counted_misses(level, self.strength)
+            missed = second.counted_misses(level, strength)
             counts.append(count(p, float(missed.mean()), margin_of_mean(missed), missed.size))
-        return counts
-
-    def _tails(self, own: Count) -> Iterator[Caution]:
-        tails = [
-            half.counted_alarms(p, half.gaussian_threshold(p), self.weights.size)
-            for half in (self.first, self.second)
-            for p in half.alarm_levels()
+        cautions = [
+            *self.data.baseline.check(self.weights),
+            *_disagreement("misses", counts),
         ]
-        if heavy := [tail for tail in tails if tail.verdict == "more"]:
-            worst = max(heavy, key=lambda tail: tail.counted / tail.predicted)
-            counted = own.verdict in ("agrees", "fewer")
-            yield Caution("tails", words("tails", worst), failed=not counted)
+        return replace(trial, pulses=second.pulses.size, misses=counts, cautions=cautions)
 
-    def _drift(self) -> Iterator[Caution]:
-        early, late = halves = self.first.noise, self.second.noise
-        powers = [half.over_time((half.values - half.mean) ** 2) for half in halves]
-        if differ(*powers, by=0.1 * min(early.deviation, late.deviation) ** 2):
-            yield Caution("drift", words("level_drifts", late.deviation / early.deviation))
-        if differ(
-            *(half.over_time(half.values) for half in halves), by=0.15 * self.first.deviation
-        ):
-            shift = (late.mean - early.mean) / self.first.deviation
-            yield Caution("drift", words("offset_drifts", shift))
+    def _with_alarms(self, trial: Trial[Detector], first: Sums, second: Sums) -> Trial[Detector]:
+        n = self.weights.size
+        moved = [(p, first.threshold(p)) for p in second.countable()]
+        aims = [(self.data.fa_probability, self.threshold), *moved]
+        counts = [second.count(p, level, n) for p, level in aims]
+        cautions = [
+            *trial.cautions,
+            *_disagreement("false alarms", counts),
+            *checks.check_tails(first, second, n, counted=counts[0].confirmed),
+            *checks.check_drift(first, second),
+        ]
+        return replace(
+            trial, false_alarms=counts, cautions=cautions, history=self._history(first, second)
+        )
 
-    def _history(self, record: NoiseRecord) -> History:
-        middles = (np.arange(_CELLS) + 0.5) / _CELLS
-        halves = []
-        for sums, half in zip((self.first.noise, self.second.noise), record.halves, strict=True):
-            centred = sums.values - sums.mean
-            variance = sums.over_time(centred**2) - sums.over_time(centred) ** 2
-            level = np.sqrt(np.maximum(variance, 0)) / self.first.noise.deviation
-            sample = half.place(half.start_of((middles * half.windows).astype(int)))
-            halves.append((sample, level, sums.over_time(sums.values >= self.threshold)))
-        return History(*map(np.concatenate, zip(*halves, strict=True)))
+    def _history(self, first: Sums, second: Sums) -> History:
+        assert self.data.noise.record
+        middles = [
+            x.place(x.start_of(x.spread(len(first.cells)))) for x in self.data.noise.record.halves
+        ]
+        levels = [cell.std() / first.deviation for cell in first.cells + second.cells]
+        alarms = [half.alarms(self.threshold) for half in (first, second)]
+        return History(np.concatenate(middles), np.array(levels), np.concatenate(alarms))
+
+    def _limits(self, trial: Trial[Detector]) -> Iterator[str]:
+        for kind, counts in ("false alarms", trial.false_alarms), ("misses", trial.misses):
+            if not counts or counts[0].verdict == "unclear":
+                yield words("untested", kind, counts)
+        if self.data.measured:
+            yield from self.data.baseline.limits(self.weights)
 
 
 def _disagreement(kind: str, counts: list[Count]) -> Iterator[Caution]:
     """Too many errors at any threshold fail the test. Too few at its own draw a note."""
     if broken := [one for one in counts if one.verdict == "more"]:
         yield Caution(kind, words("disagreement", kind, broken[0], broken[0] is counts[0]))
-    elif counts and counts[0].verdict == "fewer":
+    elif counts[0].verdict == "fewer":
         yield Caution(kind, words("disagreement", kind, counts[0], True), failed=False)
-
-
-def _untested(kind: str, counts: list[Count]) -> Iterator[str]:
-    if not counts or counts[0].verdict == "unclear":
-        yield words("untested", kind, counts)

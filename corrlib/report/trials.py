@@ -102,6 +102,11 @@ class Count(NamedTuple):
         near = predicted / 2 <= counted <= 2 * predicted and high <= 4 * predicted
         return "agrees" if overlaps and near else "unclear"
 
+    @property
+    def confirmed(self) -> bool:
+        """Whether the count shows that the errors are no more than predicted."""
+        return self.verdict in ("agrees", "fewer")
+
 
 def count(predicted: float, rate: float, margin: float, size: int, overlap: int = 1) -> Count:
     """Clopper and Pearson's interval, for as many independent trials as the rate's margin

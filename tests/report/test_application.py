@@ -119,12 +119,6 @@ def test_every_earlier_content_is_kept_once_and_a_link_is_followed(tmp_path):
     assert first.backup.read_text() == "mine"
 
 
-def test_a_notebook_under_another_name_is_not_written_over(tmp_path):
-    (tmp_path / "out.json").write_text('{\n "cells": []}')
-    with pytest.raises(ValueError, match="names a notebook"):
-        make_report(**GOOD, weights_file="out.json")
-
-
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

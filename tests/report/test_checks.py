@@ -10,9 +10,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal, stats
 
 from corrlib.report import Count, check_independence, design_and_test
-from corrlib.report.recordings import Sums
+from corrlib.report.noise import Sums
 
 from report.clean_sets import remarks
+from report.faulty_sets import outcome
 
 RNG = np.random.default_rng(0)
 S = 1.6 * np.exp(-2 * np.linspace(-2, 2, 32) ** 2)
@@ -93,6 +94,69 @@ def test_a_signal_that_is_balanced_or_comes_to_rest_is_no_baseline(s):
     assert trial_of(s + HISS, SHORT, fa_probability=1e-2).cautions == []
 
 
+def alarms_at(trial, baseline):
+    """In white noise of variance 1, exactly."""
+    w = trial.detector.weights
+    return stats.norm.sf((trial.threshold - baseline * w.sum()) / np.linalg.norm(w))
+
+
+@pytest.mark.parametrize("baseline", [0.15, -0.15])
+@pytest.mark.parametrize("s", FILLING.values(), ids=FILLING)
+def test_a_baseline_that_cannot_be_seen_moves_no_false_alarms(s, baseline):
+    trial = trial_of(2 * s + HISS + baseline, X, fa_probability=1e-2)
+    assert trial.cautions == []
+    assert alarms_at(trial, baseline) == pytest.approx(1e-2, rel=0.25)
+    assert np.corrcoef(trial.detector.weights, s)[0, 1] > 0.99
+
+
+def test_a_long_faint_pulse_comes_to_rest_and_a_single_sample_does_not():
+    rng = np.random.default_rng(5)
+    assert trial_of(0.5 * np.hanning(2000) + rng.normal(size=(100, 2000)), None).cautions == []
+    assert [x.kind for x in trial_of(5 + HISS[:, :1], None).cautions] == ["baseline"]
+
+
+def test_an_accepted_baseline_counts_as_signal():
+    pulses = WAVE + HISS + 0.5
+    kept = trial_of(pulses, None, noise_variance=1, accept="baseline").detector.weights
+    assert np.corrcoef(kept, pulses[:300].mean(axis=0))[0, 1] == pytest.approx(1)
+    assert kept.mean() == pytest.approx(pulses.mean() / np.sqrt(np.mean((WAVE + 0.5) ** 2)), 0.05)
+
+
+def test_a_pulse_that_barely_rests_ignores_the_baseline_only_if_that_loses_no_pulse():
+    pulses = 12 * np.cos(np.pi * np.linspace(-2, 2, 32) / 4.2) + HISS
+    strong, weak = (trial_of(pulses, SHORT, fa_probability=1e-2, attenuation=x) for x in (1, 10))
+    assert strong.cautions == []
+    assert strong.misses[0].counted == 0
+    assert alarms_at(strong, 5) == pytest.approx(1e-2, rel=0.25)
+    assert [(x.kind, x.failed) for x in weak.cautions] == [("unproved baseline", False)]
+
+
+def test_a_baseline_that_is_well_measured_leaves_the_matched_filter_as_it_is():
+    w = trial_of(P, SHORT, fa_probability=1e-2).detector.weights
+    mean = P[:300].mean(axis=0) - SHORT[:10_000].mean()
+    assert w == pytest.approx(mean / np.sqrt(np.mean(mean**2)))
+
+
+@pytest.mark.parametrize(("gain", "kinds"), [(1.02, []), (1.1, ["unproved gain"]), (1.2, ["gain"])])
+@pytest.mark.parametrize("hum", [0, 3])
+def test_a_gain_counts_by_what_it_does_to_the_false_alarms(gain, kinds, hum):
+    noise = X[:60_000] + hum * np.sin(0.31 * np.arange(60_000))
+    pulses = gain * (2 * S * np.cos(2 * T) + noise[:19_200].reshape(600, 32))
+    assert [caution.kind for caution in trial_of(pulses, noise[19_200:]).cautions] == kinds
+
+
+@pytest.mark.weekly
+def test_a_lower_gain_that_is_built_breaks_no_promise():
+    excesses = [outcome("lower gain", seed)[1] for seed in range(60)]
+    assert 0 < max(excess or 0 for excess in excesses) < 2
+
+
+def test_a_record_overrules_a_given_offset():
+    study = design_and_test(P, SHORT, fa_probability=1e-2, noise_offset=50)
+    assert study.offset == pytest.approx(0, abs=0.05)
+    assert [(x.kind, x.failed) for x in study.trials["matched"].cautions] == [("unused", False)]
+
+
 @pytest.mark.parametrize("limit", [10, 25])
 def test_clipping_hides_no_gain(limit):
     cautions = trial_of(np.clip(10 * P, -limit, limit), SHORT, fa_probability=1e-2).cautions
@@ -152,7 +216,8 @@ def test_the_advised_leave_out_restores_the_clean_result(noise):
 
 def test_places_count_from_the_users_own_record():
     noise = changed(changed(X, 100, 9000, 0), 50_000, 50_001, 99)
-    assert "at samples 50000." in trial_of(P, noise, leave_out=[(100, 9000)]).cautions[0]
+    (glitch,) = trial_of(P, noise, leave_out=[(100, 9000)]).cautions
+    assert re.findall(r"\d+:\d+", glitch) == ["50000:50001"]
 
 
 def test_joined_stretches_are_named_and_work_as_a_list():
@@ -240,34 +305,35 @@ def test_where_most_are_missed_the_detections_are_compared():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"noise_offset": 50}, "leave noise_offset out"),
-        ({"noise_variance": -3}, "greater than 0"),
-        ({"leave_out": "500-560"}, "spans such as"),
-        ({"leave_out": [(5, 10**9)]}, "20,000 samples"),
-        ({"leave_out": "0:20000"}, "leaves nothing"),
-        ({"accept": "drift"}, "accept may name"),
-        ({"diagonal_loading": 0}, "between 1e-12 and 1"),
+        ({"noise_variance": -3}, "noise_variance"),
+        ({"leave_out": "500-560"}, "leave_out"),
+        ({"leave_out": [(5, 10**9)]}, "leave_out.*20,000"),
+        ({"leave_out": "0:20000"}, "leave_out"),
+        ({"accept": "drift"}, "accept"),
+        ({"diagonal_loading": 0}, "diagonal_loading"),
     ],
 )
-def test_a_contradiction_is_refused(changes, message):
+def test_a_contradiction_is_refused_by_name(changes, message):
     with pytest.raises(ValueError, match=message):
         trial_of(P, SHORT, **changes)
 
 
 def test_no_lags_show_nothing():
-    with pytest.raises(ValueError, match="lags must be"):
+    with pytest.raises(ValueError, match="lags"):
         check_independence(X.cumsum(), lags=0)
 
 
-def test_merged_sums_keep_their_counts():
-    values = np.random.default_rng(3).standard_t(5, 2_000_000)
-    sums = Sums.of(values)
-    assert sums.values.size < values.size / 5
-    assert sums.deviation == pytest.approx(values.std(), rel=1e-6)
-    for share in 0.5, 0.1, 1e-3, 1e-5:
-        level = sums.level_passed_by(share)
-        assert np.mean(values >= level) == pytest.approx(share, rel=2e-3)
-        assert sums.share_below(-level) == pytest.approx(np.mean(values < -level), rel=2e-3)
+def test_sums_give_the_counts_of_the_plain_array():
+    values = np.random.default_rng(3).standard_t(5, 200_003) * np.linspace(1, 2, 200_003)
+    sums = Sums.of(values.copy())
+    assert sums.deviation == pytest.approx(values.std(), rel=1e-4)
+    for share in 1e-2, 1e-4:
+        level = sums.threshold(share)
+        assert np.sum(values >= level) == pytest.approx(share * values.size, abs=1)
+        assert sums.count(share, level, 1).counted == pytest.approx(np.mean(values >= level))
+        assert sums.share_below(-level) == np.mean(values < -level)
+    later = sums.without_block(0)
+    assert later.share_below(1.0) == np.mean(values[-later.size :] < 1)
 
 
 @pytest.mark.slow
