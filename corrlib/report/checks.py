@@ -293,9 +293,11 @@ class Baseline:
 
     Attributes
     ----------
+    fitted
+        The constant that fits the pulses best.
     level
-        Where the pulses surely rest, or 0 if that may be the noise's level. If they do not come to
-        rest, it is the constant that fits them best.
+        Where they surely rest, or 0 if that may be the noise's level. If they do not come to rest,
+        it is the fitted constant.
     most
         The largest shift that they allow, which is infinite if they do not come to rest.
     """
@@ -307,8 +309,8 @@ class Baseline:
         flat = noise.whiten.matched(np.ones(pulses.shape[1]))
         self._averager = flat / flat.sum()
         readings = [self._read(pulses, *blocks) for blocks in _resting_blocks(pulses)]
-        fitted = float(pulses.mean(axis=0) @ self._averager)
-        self.level = max((level for level, _ in readings), key=abs, default=fitted)
+        self.fitted = float(pulses.mean(axis=0) @ self._averager)
+        self.level = max((level for level, _ in readings), key=abs, default=self.fitted)
         self.most = min((most for _, most in readings), default=math.inf)
 
     def _read(self, pulses: Floats, *blocks: Indices) -> tuple[float, float]:

@@ -141,19 +141,16 @@ def design_and_test(
     background = _background(noise, rows, measured, *given, leave_out, diagonal_loading)
     found = checks.check_data(rows, measured, background, attenuation > 1, fa_probability)
     rows = rows - background.offset if measured else rows
-    data = _Data(rows, measured, interference, background, fa_probability, 1 / attenuation)
-    if data.trust < 0.5:
+    data = _Data(
+        rows, measured, interference, background, fa_probability, 1 / attenuation, accepted
+    )
+    if measured and data.trust(0) < 0.5:
         raise ValueError(words("lost_in_scatter", checks.sifted(found, accepted)))
-    weights = data.candidates(template, immune="baseline" not in accepted)
-    return _study(data, weights, found, accepted, progress)
+    return _study(data, data.candidates(template), found, progress)
 
 
 def _study(
-    data: "_Data",
-    weights: dict[str, Floats],
-    found: list[Caution],
-    accepted: list[str],
-    progress: bool,
+    data: "_Data", weights: dict[str, Floats], found: list[Caution], progress: bool
 ) -> Study:
     """Try each detector, judge the trials, and choose."""
     noise = data.noise
@@ -163,7 +160,8 @@ def _study(
     with progress_bar(len(weights), shown=progress) as bar:
         for name, w in weights.items():  # one at a time, as a long record's sums are large
             trial = _Test(data, w).trial(miss_level)
-            trials[name] = replace(trial, cautions=checks.sifted(found + trial.cautions, accepted))
+            cautions = checks.sifted(found + trial.cautions, data.accepted)
+            trials[name] = replace(trial, cautions=cautions)
             bar.update(1)
     trials = judge(trials, reference)
     # Only measured pulses can speak for the optimal weights, and the signs are for comparison.
@@ -292,6 +290,7 @@ class _Data:
     noise: Noise
     fa_probability: float
     strength: float
+    accepted: list[str]
 
     @cached_property
     def halves(self) -> list[Floats]:
@@ -305,31 +304,36 @@ class _Data:
     def waveform(self) -> Floats:
         return np.asarray(np.array_split(self.rows, 2)[0].mean(axis=0))
 
-    @cached_property
-    def trust(self) -> float:
-        """The share of the mean pulse that is real. The rest is scatter, and flatters the fit."""
-        if not self.measured:
-            return 1.0
-        white = self.noise.whiten(self.halves[0])
+    def trust(self, level: float) -> float:
+        """The share of the mean pulse, less a level, that is real and not the pulses' scatter."""
+        white = self.noise.whiten(self.halves[0] - level)
         chance = white.var(axis=0, ddof=1).sum() / len(white)
-        return float(1 - chance / max(np.sum(white.mean(axis=0) ** 2), 1e-300))
+        energy = np.sum(white.mean(axis=0) ** 2)
+        return float(1 - chance / energy) if energy > chance else 0.0
+
+    @cached_property
+    def ignored(self) -> Baseline | None:
+        """The first half's baseline, if the weights are to be immune to it."""
+        if not self.measured or "baseline" in self.accepted:
+            return None
+        baseline = Baseline(self.halves[0], self.noise, self.fa_probability)
+        w = self.noise.whiten.matched(self.waveform)
+        pulses = self.strength * self.trust(baseline.fitted) * self.halves[0]
+        return baseline if baseline.calls_for_immunity(w, pulses) else None
 
     @cached_property
     def baseline(self) -> Baseline:
         return Baseline(self.rows, self.noise, self.fa_probability)
 
-    def candidates(self, template: Floats | None, immune: bool) -> dict[str, Floats]:
+    def candidates(self, template: Floats | None) -> dict[str, Floats]:
         """Each detector's weights, with mean square 1."""
         shape = self.waveform if template is None else template
         weights = {"matched": shape}
         if self.noise.record:
             weights["whitened"] = self.noise.whiten.matched(shape)
         weights["optimal"] = self._optimal()
-        if self.measured and immune:
-            baseline = Baseline(self.halves[0], self.noise, self.fa_probability)
-            w = self.noise.whiten.matched(self.waveform)
-            if baseline.calls_for_immunity(w, self.strength * self.halves[0]):
-                weights = {name: baseline.immune(w) for name, w in weights.items()}
+        if self.ignored:
+            weights = {name: self.ignored.immune(w) for name, w in weights.items()}
         weights = {"sign": np.where(shape < 0, -1.0, 1.0), **weights}
         return {name: w / math.sqrt(np.mean(w**2)) for name, w in weights.items()}
 
@@ -351,8 +355,9 @@ class _Data:
 
     def respond(self, w: Floats, half: int) -> _Response:
         on_pulses = self.halves[half] @ w
-        if half == 0:
-            on_pulses -= (1 - self.trust) * on_pulses.mean()
+        if half == 0 and self.measured:  # scatter in the mean flatters weights fitted to it
+            trust = self.trust(self.ignored.fitted if self.ignored else 0)
+            on_pulses -= (1 - trust) * on_pulses.mean()
         if not self.noise.record:
             return _Response(WhiteSums(self.noise.whiten.deviation_of(w)), on_pulses, self.measured)
         record = self.noise.record.halves[half]

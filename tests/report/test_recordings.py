@@ -106,6 +106,18 @@ def test_a_few_weak_pulses_do_not_flatter_their_own_mean():
     assert abs(np.mean(gaps)) < 0.06
 
 
+def test_nor_do_they_flatter_weights_that_ignore_the_baseline():
+    rng, s = np.random.default_rng(5), np.cos(np.linspace(-1.5, 1.5, 2000))
+    study = design_and_test(s + rng.normal(size=(40, 2000)), fa_probability=1e-3, noise_variance=1)
+    trial = study.trials["matched"]
+    w = trial.detector.weights
+    assert w.sum() == pytest.approx(0, abs=1e-6)
+    needed = stats.norm.isf(1e-3) + stats.norm.isf(study.miss_level)
+    assert trial.spare_db == pytest.approx(
+        20 * np.log10(w @ s / np.linalg.norm(w) / needed), abs=0.7
+    )
+
+
 def test_attenuated_pulses_are_missed_as_weak_ones_are():
     rng = np.random.default_rng(6)
     pulses, noise = receptions(rng, "coloured", 4000, height=8), NOISES["coloured"](rng, 400_000)
