@@ -25,7 +25,8 @@ from corrlib.report.page import scan_picture
 from corrlib.report.trials import Caution, duration, words
 
 _NOT_READY = 3  # as an exit status, since 1 is for errors, and 2 for a wrong option
-_MOST_OFFSETS = 2000
+_MOST_OFFSETS = 2000  # each is a filter of its own, so more is surely a slip of the units
+_SAME_RATE = 1e-4  # relative, since a file's times are rounded
 _RECORDINGS = r"\.(wav|flac|np[yz]|mat|h5|xlsx|cu8|cf32|sigmf-(meta|data))"
 _DEMO_RATE = 1000
 _DEMO_SECONDS = 300
@@ -85,33 +86,16 @@ def _learn(options: argparse.Namespace) -> int:
     if bool(options.events) != bool(options.window):
         raise ValueError("--events and --window BEFORE AFTER go together.")
     with open_recording(options.recording, column=options.column) as source:
-        rate = quantities.hertz(options.rate) if options.rate else source.rate
-        if not rate or rate < 0:
-            raise ValueError(f"{options.recording} needs its samples a second; give --rate.")
-        if source.rate and not math.isclose(rate, source.rate, rel_tol=1e-4):
-            raise ValueError(f"--rate is {rate:g}, but the recording says {source.rate:g}.")
-        template = events = window = dead_time = None
-        if options.template:
-            template = read_template(options.template, options.template_column)
-        else:
-            events, unit, column = read_events(
-                options.events, rate, source.size, options.events_column, options.events_unit
-            )
-            first = f"the first is at {events.min() / rate:g} s"
-            _say(f"Read {events.size} event(s) from {column}, in {unit}; {first}.")
-            window = _window(options.window, rate)
-        if options.dead_time:
-            dead_time = quantities.samples(options.dead_time, rate, "s") / rate
+        rate = _rate(options, source.rate)
+        dead = quantities.samples(options.dead_time, rate, "s") if options.dead_time else None
         receiver = learn_receiver(
             source,
             false_alarm_rate=quantities.per_second(options.false_alarms, rate),
             rate=rate,
-            template=template,
-            events=events,
-            window=window,
+            **_pulse(options, rate, source.size),
             phase=options.phase,
             frequency_offsets=options.frequency_offsets and _offsets(*options.frequency_offsets),
-            dead_time=dead_time,
+            dead_time=None if dead is None else dead / rate,
             rival=options.rival,
             progress=True,
         )
@@ -124,6 +108,26 @@ def _learn(options: argparse.Namespace) -> int:
     _write({options.output: receiver.to_json(), report: page})
     print(f"{receiver.findings}\n\nWrote {options.output} and the report {report}.")
     return 0
+
+
+def _rate(options: argparse.Namespace, stated: float | None) -> float:
+    rate = quantities.hertz(options.rate) if options.rate else stated
+    if not rate or rate < 0:
+        raise ValueError(f"{options.recording} needs its samples a second; give --rate.")
+    if stated and not math.isclose(rate, stated, rel_tol=_SAME_RATE):
+        raise ValueError(f"--rate is {rate:g}, but the recording says {stated:g}.")
+    return rate
+
+
+def _pulse(options: argparse.Namespace, rate: float, size: int) -> dict[str, Any]:
+    """The arguments that tell `learn_receiver` what to look for."""
+    if options.template:
+        return {"template": read_template(options.template, options.template_column)}
+    events, unit, column = read_events(
+        options.events, rate, size, options.events_column, options.events_unit
+    )
+    _say(words("read_events", events.size, column, unit, events.min() / rate))
+    return {"events": events, "window": _window(options.window, rate)}
 
 
 def _window(texts: list[str], rate: float) -> tuple[int, int]:
@@ -252,12 +256,7 @@ def _parser() -> argparse.ArgumentParser:
     add = scan.add_argument
     add("--receiver", required=True, type=Path, metavar="JSON", help="from corrlib learn")
     add("-o", "--output", type=Path, metavar="CSV", help="by default the list is printed")
-    add(
-        "--threshold",
-        type=float,
-        metavar="SCORE",
-        help="list from this score up, not the learnt one",
-    )
+    add("--threshold", type=float, metavar="SCORE", help="in place of the learnt one")
     add("--labels", type=Path, metavar="TXT", help="also write labels for Audacity")
     add("--picture", type=Path, metavar="SVG", help="also draw the scores against time")
 

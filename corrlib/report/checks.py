@@ -16,19 +16,7 @@ from scipy.special import ndtr, ndtri
 
 from corrlib._arguments import Floats, Indices
 from corrlib.report.comparison import correlation_limit
-from corrlib.report.noise import (
-    OUTLIER,
-    Defect,
-    NoiseRecord,
-    Sums,
-    Whitener,
-    bursts,
-    find_defects,
-    glitch_level,
-    in_deviations,
-    noise_floor,
-    scatter_spectrum,
-)
+from corrlib.report.noise import NoiseRecord, Sums, Whitener, noise_floor, scatter_spectrum
 from corrlib.report.trials import BLOCKS, Caution, margin_of_mean, words
 
 Cuts = str | Sequence[tuple[int, int]]
@@ -78,30 +66,36 @@ def measured_noise(
     record: NoiseRecord, mean_pulse: Floats, raw: bool, leave_out: Cuts, loading: float
 ) -> Noise:
     """A `raw` pulse still holds the noise's offset."""
-
-    def waveform(record: NoiseRecord) -> Floats:
-        return mean_pulse - record.halves[0].samples.mean() if raw else mean_pulse
-
-    cautions = []
-    if isinstance(leave_out, str) and leave_out == "found":
-        size = record.samples.size
-        for _ in range(2):  # a large defect hides smaller ones
-            defects = _defects(record, waveform(record), loading)
-            record = record.without([(defect.start, defect.stop) for defect in defects])
-        if lost := size - record.samples.size:
-            cautions.append(Caution("left out", words("left_out", lost), failed=False))
-    else:
-        record = record.without(_spans(leave_out, record.samples.size))
-        cautions += _name_defects(record, _defects(record, waveform(record), loading))
+    record, cautions = _cleaned(record, mean_pulse, raw, leave_out, loading)
     design = record.halves[0]
     offset = float(design.samples.mean())
     covariance = design.covariance(offset)
     cautions += _check_looping(record)
-    cautions += _check_loading(covariance, waveform(record), loading)
+    cautions += _check_loading(covariance, mean_pulse - offset if raw else mean_pulse, loading)
     correlation = np.abs(covariance[0, 1:]).max(initial=0) / covariance[0, 0]
     coloured = bool(correlation > correlation_limit(design.windows))
     whiten = Whitener(covariance, loading)
     return Noise(offset, float(design.samples.var()), whiten, record, coloured, cautions)
+
+
+def _cleaned(
+    record: NoiseRecord, mean_pulse: Floats, raw: bool, leave_out: Cuts, loading: float
+) -> tuple[NoiseRecord, list[Caution]]:
+    """The record less what is to be left out, and a caution on that or on the defects that stay."""
+    if isinstance(leave_out, str) and leave_out == "found":
+        size = record.samples.size
+        for _ in range(2):  # a large defect hides smaller ones
+            defects = record.defects(mean_pulse, raw, loading)
+            record = record.without([(defect.start, defect.stop) for defect in defects])
+        lost = size - record.samples.size
+        return record, [Caution("left out", words("left_out", lost), failed=False)] if lost else []
+    record = record.without(_spans(leave_out, record.samples.size))
+    defects = record.defects(mean_pulse, raw, loading)
+    cautions = []
+    for kind in _DEFECTS:
+        if own := [(x.start, x.stop - 1) for x in defects if x.kind == kind]:
+            cautions.append(Caution(kind, words("defects", kind, record.place(own).tolist())))
+    return record, cautions
 
 
 def _spans(cuts: Cuts, size: int) -> list[tuple[int, int]]:
@@ -172,44 +166,6 @@ def check_tails(first: Sums, second: Sums, n: int, counted: bool) -> Iterator[Ca
     if heavy := [tail for tail in tails if tail.verdict == "more"]:
         worst = max(heavy, key=lambda tail: tail.counted / tail.predicted)
         yield Caution("tails", words("tails", worst), failed=not counted)
-
-
-def _defects(record: NoiseRecord, waveform: Floats, loading: float) -> list[Defect]:
-    """The defects of the samples, and then those that only the whitened matched filter shows."""
-    known = set(record.edges.tolist())
-    found = [x for x in find_defects(record.samples) if x.kind != "join" or x.start not in known]
-    offset = float(record.samples.mean())
-    whiten = Whitener(record.covariance(offset), loading)
-    distance = in_deviations(record.sums(whiten.matched(waveform), offset))
-    template = whiten(waveform) / np.linalg.norm(whiten(waveform))
-    rare = glitch_level(distance)
-    seen = np.zeros(record.samples.size, bool)
-    for defect in found:
-        seen[defect.start : defect.stop + 1] = True
-    for first, last in zip(*bursts(distance > OUTLIER, record.n), strict=True):
-        start, final = record.start_of([first, last - 1]).tolist()
-        if seen[start : final + record.n].any():
-            continue
-        peak = first + distance[first:last].argmax()
-        if _is_like(template, whiten(record.rows(peak) - offset)):
-            found.append(Defect("pulse", start, final + record.n))
-        elif distance[peak] > rare:
-            found.append(Defect("glitch", start, final + record.n))
-    return sorted(found, key=lambda defect: defect.start)
-
-
-def _is_like(template: Floats, window: Floats) -> bool:
-    """Whether the window, less its multiple of the template, is little more than white noise."""
-    along = (template @ window) ** 2
-    n = window.size
-    # White noise leaves n ± √(2n), and a pulse may differ from the mean by a fifth of its energy.
-    return bool(window @ window - along < n + _SURE * math.sqrt(2 * n) + along / 5)
-
-
-def _name_defects(record: NoiseRecord, defects: list[Defect]) -> Iterator[Caution]:
-    for kind in _DEFECTS:
-        if own := [(x.start, x.stop - 1) for x in defects if x.kind == kind]:
-            yield Caution(kind, words("defects", kind, record.place(own).tolist()))
 
 
 def _check_looping(record: NoiseRecord) -> Iterator[Caution]:

@@ -2,8 +2,6 @@
 
 import math
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -93,7 +91,7 @@ class Comparison:
         alarms = FalseAlarms(own.detector, self.channel)
         misses = Misses(own.detector, self.waveform, self.channel)
         curve = [tuple(own.errors)]
-        with _noting_few_samples():
+        with warnings.catch_warnings(action="ignore", category=FewSamplesWarning):
             for factor in np.linspace(0.3, 1.4, points - 1) ** 2:
                 theta = alarms.chernoff_theta(-factor * self.fa_exponent * self.waveform.size)
                 curve.append((alarms.log_probability(theta), misses.log_probability(theta)))
@@ -158,18 +156,26 @@ def compare(
     candidates = {}
     with progress_bar(len(rungs), shown=progress) as bar:
         for name, rung in rungs.items():
-            with _noting_few_samples() as noted:
-                design = rung.designer(s, channel, fa_exponent=fa_exponent)
-                alarms = FalseAlarms(design.detector, channel)
-                theta = alarms.theta_for(math.log(probability))
-                detector = design.detector.with_theta(theta)
-                log_md = Misses(detector, s, channel).log_probability(theta)
-            errors = ErrorProbabilities(alarms.log_probability(theta), log_md)
-            candidates[name] = Candidate(rung, detector, design.md_exponent, errors, bool(noted))
+            candidates[name] = _candidate(rung, s, channel, fa_exponent, probability)
             bar.update(1)
-    with _noting_few_samples():
+    with warnings.catch_warnings(action="ignore", category=FewSamplesWarning):
         test = LikelihoodRatioTest(s, channel, fa_exponent)
     return Comparison(s, channel, fa_exponent, candidates, test.md_exponent, test.log_md())
+
+
+def _candidate(rung: Rung, s: Floats, channel: Channel, exponent: float, p: float) -> Candidate:
+    """Designed for this false-alarm exponent, and then given the threshold for just `p`."""
+    with warnings.catch_warnings(record=True, action="always", category=FewSamplesWarning) as seen:
+        design = rung.designer(s, channel, fa_exponent=exponent)
+        alarms = FalseAlarms(design.detector, channel)
+        theta = alarms.theta_for(math.log(p))
+        detector = design.detector.with_theta(theta)
+        log_md = Misses(detector, s, channel).log_probability(theta)
+    others = [warning for warning in seen if warning.category is not FewSamplesWarning]
+    for warning in others:
+        warnings.warn(warning.message, stacklevel=3)
+    errors = ErrorProbabilities(alarms.log_probability(theta), log_md)
+    return Candidate(rung, detector, design.md_exponent, errors, len(others) < len(seen))
 
 
 def checked_probability(fa_probability: float) -> float:
@@ -177,22 +183,6 @@ def checked_probability(fa_probability: float) -> float:
     if not 0 < probability < 0.5:
         raise ValueError(f"fa_probability must lie between 0 and 0.5, but is {probability:g}.")
     return probability
-
-
-@contextmanager
-def _noting_few_samples() -> Iterator[list[warnings.WarningMessage]]:
-    """Collect that one warning, and pass any other on."""
-    noted: list[warnings.WarningMessage] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", FewSamplesWarning)
-        yield noted
-    for warning in caught:
-        if warning.category is FewSamplesWarning:
-            noted.append(warning)
-        else:
-            warnings.warn_explicit(
-                warning.message, warning.category, warning.filename, warning.lineno
-            )
 
 
 class Independence(NamedTuple):

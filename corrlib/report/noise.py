@@ -1,4 +1,4 @@
-"""A record of noise: its defects, its windows and their covariance, and its share in pulses."""
+"""A record of noise: its defects, its covariance, a correlator's sums, and its share in pulses."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,7 +16,7 @@ from scipy.special import ndtr, ndtri
 from corrlib._arguments import Floats, Indices, real_array, vector
 from corrlib.report.trials import BLOCKS, Count, count, margin_of_mean, words
 
-OUTLIER = 7.0  # deviations, which Gaussian noise passes once in 4 × 10¹¹ samples
+_OUTLIER = 7.0  # deviations, which Gaussian noise passes once in 4 × 10¹¹ samples
 _RESOLVED = 10  # windows beyond a threshold, for the record to say where that threshold lies
 _CELLS = 5 * BLOCKS  # of each half, which is enough for a chart of its level
 _EDGE = 4.0  # deviations: a glitch reaches as far as the samples beyond this
@@ -63,7 +63,7 @@ def find_defects(samples: Floats) -> list[Defect]:
     return sorted(gaps + glitches + _joins(samples, skipped), key=lambda defect: defect.start)
 
 
-def in_deviations(samples: Floats, skipped: NDArray[np.bool_] | None = None) -> Floats:
+def _in_deviations(samples: Floats, skipped: NDArray[np.bool_] | None = None) -> Floats:
     """Each sample's distance from the median, in deviations that outliers do not inflate."""
     step = 1 + samples.size // _ENOUGH
     usual = samples[::step] if skipped is None else samples[::step][~skipped[::step]]
@@ -80,13 +80,13 @@ def in_deviations(samples: Floats, skipped: NDArray[np.bool_] | None = None) -> 
     return np.asarray(distance)
 
 
-def glitch_level(distance: Floats) -> float:
+def _glitch_level(distance: Floats) -> float:
     """Twice as far as the noise usually gets in a twentieth of the record, and an outlier."""
     peaks = np.array([part.max() for part in np.array_split(distance, _PARTS)])
-    return max(OUTLIER, 2 * float(np.median(peaks[peaks > 0]))) if peaks.any() else OUTLIER
+    return max(_OUTLIER, 2 * float(np.median(peaks[peaks > 0]))) if peaks.any() else _OUTLIER
 
 
-def bursts(marked: NDArray[np.bool_], pause: int) -> tuple[Indices, Indices]:
+def _bursts(marked: NDArray[np.bool_], pause: int) -> tuple[Indices, Indices]:
     """The starts and stops of the runs of marks, where a run goes on over shorter pauses."""
     edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
     starts = edges[::2]
@@ -97,7 +97,7 @@ def bursts(marked: NDArray[np.bool_], pause: int) -> tuple[Indices, Indices]:
 
 def _gaps(samples: Floats) -> list[Defect]:
     repeats = samples[1:] == samples[:-1]
-    starts, stops = bursts(repeats, pause=1)
+    starts, stops = _bursts(repeats, pause=1)
     lengths = stops - starts + 1
     # Quantised noise repeats values by itself, so go by the longest hundredth of all its runs.
     rank = (samples.size - int(repeats.sum())) // 100
@@ -108,9 +108,9 @@ def _gaps(samples: Floats) -> list[Defect]:
 
 
 def _glitches(samples: Floats, skipped: NDArray[np.bool_]) -> list[Defect]:
-    distance = in_deviations(samples, skipped)
-    starts, stops = bursts(distance > _EDGE, _PAUSE)
-    high = np.maximum.reduceat(distance, starts) > glitch_level(distance)
+    distance = _in_deviations(samples, skipped)
+    starts, stops = _bursts(distance > _EDGE, _PAUSE)
+    high = np.maximum.reduceat(distance, starts) > _glitch_level(distance)
     skirts = (stops - starts) // 8  # a burst begins before it stands out, and ends after
     starts = np.maximum(starts - skirts, 0)[high]
     stops = np.minimum(stops + skirts, samples.size)[high]
@@ -118,11 +118,11 @@ def _glitches(samples: Floats, skipped: NDArray[np.bool_]) -> list[Defect]:
 
 
 def _joins(samples: Floats, skipped: NDArray[np.bool_]) -> list[Defect]:
-    steps = in_deviations(np.diff(samples), skipped[1:] | skipped[:-1])
-    at = np.flatnonzero(steps > OUTLIER)
+    steps = _in_deviations(np.diff(samples), skipped[1:] | skipped[:-1])
+    at = np.flatnonzero(steps > _OUTLIER)
     around = np.clip(at[:, None] + _NEIGHBOURS, 0, steps.size - 1)
     # A spike comes back, and a steep wave takes several samples. A join does neither.
-    alone = steps[around].max(axis=1) < np.minimum(steps[at] / 3, OUTLIER)
+    alone = steps[around].max(axis=1) < np.minimum(steps[at] / 3, _OUTLIER)
     return [Defect("join", int(index) + 1, int(index) + 1) for index in at[alone]]
 
 
@@ -214,6 +214,33 @@ class NoiseRecord:
     def covariance(self, offset: float) -> Floats:
         return window_covariance(self._batches(offset), self.n)
 
+    def defects(self, pulse: Floats, raw: bool, loading: float) -> list[Defect]:
+        """Those of the samples, and then those that only the pulse's whitened filter shows.
+
+        A `raw` pulse still holds the noise's offset.
+        """
+        known = set(self.edges.tolist())
+        found = [x for x in find_defects(self.samples) if x.kind != "join" or x.start not in known]
+        seen = np.zeros(self.samples.size, bool)
+        for defect in found:
+            seen[defect.start : defect.stop + 1] = True
+        waveform = pulse - self.halves[0].samples.mean() if raw else pulse
+        found += [x for x in self._strays(waveform, loading) if not seen[x.start : x.stop].any()]
+        return sorted(found, key=lambda defect: defect.start)
+
+    def _strays(self, waveform: Floats, loading: float) -> Iterator[Defect]:
+        offset = float(self.samples.mean())
+        whiten = Whitener(self.covariance(offset), loading)
+        distance = _in_deviations(self.sums(whiten.matched(waveform), offset))
+        rare = _glitch_level(distance)
+        for first, last in zip(*_bursts(distance > _OUTLIER, self.n), strict=True):
+            start, final = self.start_of([first, last - 1]).tolist()
+            peak = first + distance[first:last].argmax()
+            if _is_like(*whiten(np.stack([waveform, self.rows(peak) - offset]))):
+                yield Defect("pulse", start, final + self.n)
+            elif distance[peak] > rare:
+                yield Defect("glitch", start, final + self.n)
+
     @cached_property
     def _windows_before(self) -> Indices:
         return np.append(0, np.cumsum(np.maximum(np.diff(self.edges) - self.n + 1, 0)))
@@ -227,6 +254,14 @@ class NoiseRecord:
         for start, stop in zip(self.edges[:-1], self.edges[1:], strict=True):
             for first in range(start, stop - self.n + 1, _BATCH):
                 yield self.samples[first : min(first + _BATCH + self.n - 1, stop)] - offset
+
+
+def _is_like(template: Floats, window: Floats) -> bool:
+    """Whether the window, less its multiple of the template, is little more than white noise."""
+    along = (template @ window) ** 2 / (template @ template)
+    n = window.size
+    # White noise leaves n ± √(2n), and a pulse may differ from the mean by a fifth of its energy.
+    return bool(window @ window - along < n + _EDGE * math.sqrt(2 * n) + along / 5)
 
 
 def _stretch(samples: Any, name: str) -> Floats:

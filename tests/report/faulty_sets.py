@@ -1,6 +1,6 @@
 """Seeded recordings whose receptions have another baseline or gain than their noise.
 
-In `tests`, run `python -m report.faulty_sets 400` to count how many get "Build", and how many of
+In `tests`, run `python -m report.faulty_sets` to count how many get "Build", and how many of
 those then break their promise.
 """
 
@@ -81,8 +81,8 @@ def outcome(fault, seed):
 
 
 if __name__ == "__main__":
-    seeds = range(int(sys.argv[1]))
-    for fault in sys.argv[2:] or FAULTS:
+    seeds = range(*map(int, sys.argv[1:] or [300]))
+    for fault in FAULTS:
         tally = Counter()
         for seed in seeds:
             described, excess = outcome(fault, seed)
