@@ -1,7 +1,7 @@
 """Section 3 and Theorem 1: the best weights for a given signal, and the matched and sign weights.
 
 Theorem 1 says that each best weight is a function of its own sample, w = g⁻¹(s), for the curve `g`
-of equation (19). `optimal_correlator` finds the λ and ρ of that curve, in two nested steps:
+of equation (19). `solve_optimal` finds the λ and ρ of that curve, in two nested steps:
 
 1. `conjugate` inverts g, sample by sample;
 2. `optimum` tunes the one scalar τ = ρ/λ² that is left.
@@ -21,16 +21,12 @@ from scipy.optimize import brentq
 from corrlib._arguments import Floats, Indices, non_negative, positive, real_array
 from corrlib._numerics.roots import EPS, positive_roots, solve_log_odds
 from corrlib._numerics.summaries import Table, at_each
+from corrlib._statistics.sums import supported_exponent, supported_threshold
 from corrlib.beyond.probabilities import FalseAlarms
 from corrlib.beyond.whole_vector import best_weights
 from corrlib.channel import Channel, Hypotheses, require_channel
 from corrlib.detector import Design, Detector, Target, adopt_weights
-from corrlib.error_exponents import (
-    alarm_statistic,
-    miss_exponent,
-    supported_exponent,
-    supported_threshold,
-)
+from corrlib.error_exponents import alarm_statistic, miss_exponent
 from corrlib.laws.base import Law
 from corrlib.laws.mixtures import ScaledSum
 from corrlib.signals import Signal, SignalLike, nonzero_signal
@@ -272,6 +268,38 @@ def sign_correlator(
     signal = nonzero_signal(signal)
     target = Target.checked(signal, channel, theta, fa_exponent, fa_probability, power)
     return _design_along(np.where(signal.levels < 0, -1, 1.0), Hypotheses(channel, signal), target)
+
+
+# Theorem 1 ----------------------------------------------------------------------------------------
+
+
+class Solution(NamedTuple):
+    """The best correlator of power 1 in the paper's channel."""
+
+    weights: Floats
+    md: float
+    lam: float
+
+
+def optimal_design(signal: Signal, channel: Channel, target: Target) -> Design:
+    """In the paper's channel, with the weights scaled to the power that is wanted."""
+    weights, md, lam = solve_optimal(signal, channel, target.unit_theta)
+    if channel.law.restricted:
+        channel.law.check_tilts(-lam * weights, signal.probabilities * weights**2)
+    amplitude = math.sqrt(target.power)
+    detector = adopt_weights(weights if amplitude == 1 else amplitude * weights, target.theta)
+    return Design(detector, signal, target.fa_exponent, md, lam / amplitude)
+
+
+def solve_optimal(signal: Signal, channel: Channel, theta: float) -> Solution:
+    norm = math.sqrt(signal.power)
+    if not theta < norm * DETECTABLE:
+        # The optimum's limit is the matched filter. With no signal, any weights will do.
+        return Solution(signal.levels / norm if norm else np.ones(len(signal)), 0.0, 0.0)
+    solve = optimum if len(signal) <= FEW_SAMPLES else _long_signal
+    (v,), _, (md,), (lam,) = solve(signal, channel, np.array([theta]))
+    v /= lam
+    return Solution(v, float(md), float(lam))
 
 
 # Step 1: maximise v·s − K(v) − κv²/2 over v, where κ = σ² + τ -------------------------------------
@@ -537,15 +565,7 @@ def _weights_in_clutter(signal: Signal, channel: Channel, fa_exponent: float) ->
     return at_each(lambda levels: solved(levels, tau).v, signal.levels, 256, np.abs(v).mean())
 
 
-# From weights to a design -------------------------------------------------------------------------
-
-
-class Solution(NamedTuple):
-    """The best correlator of power 1 in the paper's channel."""
-
-    weights: Floats
-    md: float
-    lam: float
+# Any other channel, and from weights to a design --------------------------------------------------
 
 
 _ROUNDS = 3
@@ -597,30 +617,9 @@ def calibrated_design(
     return Design(detector, hypotheses.signal, fa_exponent, md_exponent, lam)
 
 
-def optimal_design(signal: Signal, channel: Channel, target: Target) -> Design:
-    """In the paper's channel, with the weights scaled to the power that is wanted."""
-    weights, md, lam = solve_optimal(signal, channel, target.unit_theta)
-    if channel.law.restricted:
-        channel.law.check_tilts(-lam * weights, signal.probabilities * weights**2)
-    amplitude = math.sqrt(target.power)
-    detector = adopt_weights(weights if amplitude == 1 else amplitude * weights, target.theta)
-    return Design(detector, signal, target.fa_exponent, md, lam / amplitude)
-
-
 def _design_along(
     v: Floats, hypotheses: Hypotheses, target: Target, lam: float | None = None
 ) -> Design:
     """The correlator whose weights are proportional to v. `lam` is a guess at λ for v itself."""
     size = math.sqrt(hypotheses.signal.mean_product(v, v) / target.power)
     return calibrated_design(adopt_weights(v / size, 0.0), hypotheses, target, lam and lam * size)
-
-
-def solve_optimal(signal: Signal, channel: Channel, theta: float) -> Solution:
-    norm = math.sqrt(signal.power)
-    if not theta < norm * DETECTABLE:
-        # The optimum's limit is the matched filter. With no signal, any weights will do.
-        return Solution(signal.levels / norm if norm else np.ones(len(signal)), 0.0, 0.0)
-    solve = optimum if len(signal) <= FEW_SAMPLES else _long_signal
-    (v,), _, (md,), (lam,) = solve(signal, channel, np.array([theta]))
-    v /= lam
-    return Solution(v, float(md), float(lam))

@@ -317,9 +317,7 @@ class Target:
         if fa_probability is not None:
             probability = check.number(fa_probability, "fa_probability")
             if not 0 < probability <= 0.5:
-                raise ValueError(
-                    f"fa_probability must lie above 0 and at most at 0.5, but is {probability:g}."
-                )
+                raise ValueError(f"fa_probability must lie in (0, 0.5], but is {probability:g}.")
             if length is None:
                 raise ValueError("fa_probability needs the number of samples; give n= as well.")
             if isinstance(length, Signal):

@@ -7,7 +7,7 @@ import numpy as np
 from corrlib._arguments import same_length
 from corrlib._numerics.roots import EPS
 from corrlib._statistics.density import LimitedSum, density_of, pieces_of
-from corrlib._statistics.sums import Correlation, PiecewiseSum, Statistic
+from corrlib._statistics.sums import Correlation, PiecewiseSum, Statistic, supported_exponent
 from corrlib.channel import Channel, Hypotheses
 from corrlib.detector import Detector, ThresholdTest, require_supported
 from corrlib.signals import SignalLike, as_signal, nonzero_signal
@@ -115,23 +115,6 @@ def miss_exponent(
             return 0.0, 0.0
     md, lam = supported_exponent(statistic, len(signal) * margin, guess)
     return md / len(signal), lam
-
-
-def supported_exponent(
-    statistic: Correlation | Statistic, x: float, guess: float | None = None
-) -> tuple[float, float]:
-    """The Chernoff exponent of exceeding x and its c, as far as measured samples support them."""
-    exponent, c = statistic.exponent(x, guess)
-    held = statistic.supported(c)
-    # Every c gives a true bound, cx − K(c), so a smaller one is only more cautious.
-    return (max(held * x - statistic.cgf(held), 0.0), held) if held < c else (exponent, c)
-
-
-def supported_threshold(statistic: Correlation | Statistic, exponent: float) -> float:
-    """Likewise the x that is exceeded with this Chernoff exponent."""
-    x, c = statistic.threshold(exponent)
-    held = statistic.supported(c)
-    return (exponent + statistic.cgf(held)) / held if held < c else x
 
 
 def _nonlinear_sum(detector: Detector, hypotheses: Hypotheses, *, present: bool) -> Statistic:

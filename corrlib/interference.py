@@ -54,7 +54,7 @@ class VectorLaw(ABC):
     @staticmethod
     def of_samples(law: Law, n: int, counts: Floats | None) -> "VectorLaw":
         """Independent samples, each of which adds up `counts` draws of the law, or else one."""
-        return MixedSources(law, Filter(np.ones(1)), n, counts)
+        return MixedSources(law, Identity(), n, counts)
 
     @abstractmethod
     def cgf(self, v: Floats) -> Expansion: ...
@@ -70,6 +70,18 @@ class VectorLaw(ABC):
     def with_barrier(self, strength: float) -> "VectorLaw":
         """With a logarithmic barrier added at each pole, whose strengths sum to `strength`."""
         return self
+
+
+class Identity:
+    """The mixing matrix A of independent samples."""
+
+    def to_samples(self, u: Floats) -> Floats:
+        return u
+
+    to_sources = to_samples
+
+    def covariance(self, variances: Floats) -> BandPlusLowRank:
+        return BandPlusLowRank(variances[None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +132,7 @@ class MixedSources(VectorLaw):
     """Z = AU for independent draws U of one law, so K(v) is the sum of C(−Aᵀv)."""
 
     law: Law
-    mixing: Matrix | Filter
+    mixing: Identity | Matrix | Filter
     sources: int
     counts: Floats | None = None
     """How many draws each source adds up, if not one."""
@@ -145,7 +157,7 @@ class MixedSources(VectorLaw):
 
     def parts(self, weights: Floats) -> list[Part]:
         a = self.mixing.to_sources(weights)
-        counts = np.ones(self.sources)
+        counts = np.broadcast_to(1.0, self.sources)
         if self.counts is not None:
             a, counts = a[self.counts > 0], self.counts[self.counts > 0]
         return [Part(self.law, a, counts)] if a.any() else []

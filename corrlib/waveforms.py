@@ -2,7 +2,8 @@
 
 Theorem 2 says that the best signal and its weights are proportional, and have at most two
 magnitudes. `joint_design` finds them. They are the ends of a chord of `cgf_envelope`, the convex
-envelope of p ↦ C(√p).
+envelope of p ↦ C(√p). The paper's own case, equation (45), is `CorrelatorWaveforms._without_peak`.
+The rest adds a peak limit, a whole number of samples, clutter or an energy term.
 """
 
 import math

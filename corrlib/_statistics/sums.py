@@ -172,6 +172,7 @@ class SampleSum(Statistic):
     alpha: float = field(default=0.0, kw_only=True)
     cost: int = field(init=False)
     """Of one sample's transform, in closed forms."""
+    _rules: dict[tuple[int, int], Points | None] = field(default_factory=dict, init=False)
 
     @abstractmethod
     def piece_transforms(self, c: Complexes, samples: slice = slice(None)) -> Complexes:
@@ -252,10 +253,6 @@ class SampleSum(Statistic):
 
     def thinned(self, size: int) -> Self:
         return self._at(thinned(self._points, size))
-
-    @cached_property
-    def _rules(self) -> dict[tuple[int, int], Points | None]:
-        return {}
 
     @cached_property
     def _points(self) -> Points:
@@ -509,6 +506,24 @@ class Correlation:
         extremes = [(law, np.array([a.min(), a.max()])) for law, a, _ in self.parts]
         steepest = [float((np.abs(a) / law.reach.towards(a)).max()) for law, a in extremes]
         return 1 / max(steepest) if any(steepest) else math.inf
+
+
+Sum = Correlation | Statistic
+
+
+def supported_exponent(total: Sum, x: float, guess: float | None = None) -> tuple[float, float]:
+    """The Chernoff exponent of exceeding x and its c, as far as measured samples support them."""
+    exponent, c = total.exponent(x, guess)
+    held = total.supported(c)
+    # Every c gives a true bound, cx − K(c), so a smaller one is only more cautious.
+    return (max(held * x - total.cgf(held), 0.0), held) if held < c else (exponent, c)
+
+
+def supported_threshold(total: Sum, exponent: float) -> float:
+    """Likewise the x that is exceeded with this Chernoff exponent."""
+    x, c = total.threshold(exponent)
+    held = total.supported(c)
+    return (exponent + total.cgf(held)) / held if held < c else x
 
 
 def _exact(part: Part, noise: float) -> Statistic:

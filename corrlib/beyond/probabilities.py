@@ -15,10 +15,10 @@ from scipy.special import log_ndtr, ndtri_exp
 from corrlib._arguments import Complexes, Floats, exactly_one, number
 from corrlib._numerics.integrals import line_integral
 from corrlib._numerics.roots import EPS, ConvergenceError
-from corrlib._statistics.sums import Correlation, PiecewiseSum, Statistic
+from corrlib._statistics.sums import Correlation, PiecewiseSum, Statistic, supported_threshold
 from corrlib.channel import Channel, Hypotheses
 from corrlib.detector import Detector, ThresholdTest, checked_waveform, require_supported
-from corrlib.error_exponents import alarm_statistic, miss_statistic, supported_threshold
+from corrlib.error_exponents import alarm_statistic, miss_statistic
 from corrlib.laws.measured import FewSamplesWarning, warn_if
 from corrlib.signals import Signal
 
