@@ -49,7 +49,7 @@ RIVALS = (
     *(f"envelope+{stage}" for stage in ("matched", "clutter", "fast-cfar", "pearson")),
 )
 FEWEST_LENGTHS = 4  # of the template, in noise
-_FEWEST_SAMPLES = 200  # of noise, which give its deviation to 5%
+_FEWEST_SAMPLES = 100  # of noise, which give its deviation to 7%
 _FEWEST_PULSES = 10  # in each half, to see how they vary
 _REFERENCE = {"cfar": (16, 1024), "fast-cfar": (3, 128)}  # template lengths, and fewest samples
 _LONGEST_REFERENCE = 1 << 18
@@ -119,7 +119,8 @@ class Training:
         leave room for a template at under an eighth of the places."""
         noise = blanked(samples, starts, self.length)
         room = whole_windows(noise, self.length).size
-        if room < whole_windows(samples, self.length).size / _PARTS and not self.envelope:
+        least = max(whole_windows(samples, self.length).size / _PARTS, _FEWEST_SAMPLES)
+        if room < least and starts.size and not self.envelope:
             return samples - self._train(samples, starts, order)
         return noise
 
@@ -224,16 +225,22 @@ class Training:
 
     def expected(self, chain: Chain) -> Samples:
         """The whitened pulse, for each frequency offset."""
-        if self.template is None:
-            return self.shifted(size_limited(self.pulses(chain)).mean(axis=0))
+        if self.template is None or self.averaged:
+            return self.shifted(size_limited(self.pulses(chain)).mean(axis=0)) / self._size
         shifted = self.shifted(self.template / chain.scale)
         rows = scipy.signal.convolve(shifted, chain.whitener[None])
-        if self.averaged:  # at the size that the template would be fitted with
-            mean = size_limited(self.pulses(chain)).mean(axis=0)
-            given = rows[0, : self.length]
-            return self.shifted(mean * power(given).sum() / abs(np.vdot(given, mean)))
         energy = power(rows).sum(axis=0).cumsum()  # whose last 0.2% is worth 0.01 dB
         return rows[:, : max(self.length, np.searchsorted(energy, 0.998 * energy[-1]) + 1)]
+
+    @cached_property
+    def _size(self) -> float:
+        """How many times the template the pulses' average is, whatever their baselines."""
+        if self.template is None:
+            return 1.0
+        shape = self.template - self.template.mean() if self.template.std() else self.template
+        mean = size_limited(self.pulses(self.whitening(0))).mean(axis=0)
+        unit = self.unwhitened.scale / abs(self.whitening(0).whitener[0])
+        return float(unit * abs(np.vdot(shape, mean)) / power(shape).sum())
 
     def shifted(self, shape: Samples) -> Samples:
         if not self.bank.any():

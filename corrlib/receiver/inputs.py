@@ -13,7 +13,7 @@ from corrlib.files import Recording, Source
 from corrlib.receiver.filtering import Samples, runs, spread
 from corrlib.receiver.fitting import FEWEST_LENGTHS, STAGES
 from corrlib.receiver.receiver import caution, series
-from corrlib.receiver.scanning import Gaps
+from corrlib.receiver.scanning import Gaps, usual_dead
 from corrlib.report.trials import Caution
 
 PIECE = 1 << 21  # samples that learning holds at a time, or else 32 templates
@@ -182,7 +182,7 @@ def dead_samples(
     dead_time: float | None, length: int, rate: float, size: int, fa_rate: float
 ) -> int:
     """How far to each side a detection must be the highest score. ``fa_rate`` is a sample's."""
-    dead = length - 1 - length // 20  # back-to-back pulses may come a little early
+    dead = usual_dead(length)
     if dead_time is not None:
         dead = math.ceil(non_negative(dead_time, "dead_time") * rate - 1e-6) - 1
     dead = max(dead, 1)

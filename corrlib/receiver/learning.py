@@ -16,7 +16,7 @@ from corrlib._progress import progress_bar
 from corrlib.files import Recording, Source
 from corrlib.receiver import inputs
 from corrlib.receiver.chain import Chain
-from corrlib.receiver.filtering import Samples, near, power, runs
+from corrlib.receiver.filtering import Samples, power, runs
 from corrlib.receiver.fitting import RIVALS, Marks, Training, described, whole_windows
 from corrlib.receiver.pulses import BY_CHANCE, Separation, separate
 from corrlib.receiver.receiver import (
@@ -29,9 +29,9 @@ from corrlib.receiver.receiver import (
     level_error,
     noise_levels,
     opened,
+    scanner_of,
 )
-from corrlib.receiver.scanning import Gaps, Scanner
-from corrlib.receiver.scoring import COUNTABLE, Alarms, Bench, Outcome
+from corrlib.receiver.scoring import COUNTABLE, Alarms, Bench, Outcome, best_near
 from corrlib.report.trials import BLOCKS, Caution, Findings, Trial, choose, duration, judge
 
 _CHART_SPANS = 100
@@ -150,7 +150,19 @@ def learn_receiver(
         chain = data.build(name, data.order, _level(trials, data), fa_rate)
         survey = _survey(task, separation, data, chain, progress)
         receiver = _finished(task, name, chain, survey, trials[name].detector)
-    cautions += _failures(receiver, separation, data, trials[name], places + before)
+    if receiver.threshold > trials[name].detector.ceiling:
+        receiver = replace(receiver, threshold=trials[name].detector.ceiling)
+        cautions.append(caution("train"))
+    else:
+        cautions += _threshold_notes(task, receiver, survey.alarms)
+
+    # See what a scan lists, since it tests each peak's shape too.
+    scores = _listed_scores(receiver, data)
+    safer = _with_a_margin(receiver, separation, scores)
+    if safer.threshold > receiver.threshold:
+        cautions.append(caution("margin", receiver.threshold, safer.threshold))
+    receiver = safer
+    cautions += _failures(separation, data, trials[name], scores, places + before)
     cautions += _notes(task, receiver, data, survey)
     pulses = marks.size + survey.unmarked.size
     findings = Findings(
@@ -224,7 +236,9 @@ def _reading_for(name: str, separation: Separation) -> Training:
     for data in separation.readings:
         if data.envelope == ("envelope" in name):
             return data
-    raise ValueError("an envelope is learnt from known events in complex samples")
+    raise ValueError(
+        "an envelope needs complex samples, and known events or a template of magnitudes"
+    )
 
 
 def _level(trials: dict[str, Trial[Outcome]], data: Training) -> float:
@@ -239,11 +253,8 @@ def _compete(
     """Each rival's trial, fitted to each half and scored on the other, or why it had none."""
     first = separation.readings[0]
     waveforms = [half.waveforms(half.matched(first.order)) for half in first.halves]
-    # A pulse is no evidence for a receiver that was fitted to it alone.
-    tested = ~near(first.marks.starts, separation.copy, first.length / 2)
-    tested &= first.marks.starts.size > 1 or not first.averaged
-    thinned = bool(separation.found.pulses.size)
-    bench = Bench(first, waveforms, tested, task.dead, task.rate, task.fa_rate, thinned)
+    facts = task.dead, task.rate, task.fa_rate, separation.is_thinned, separation.is_train
+    bench = Bench(first, waveforms, separation.copy, *facts)
     names = [name for name in RIVALS if len(separation.readings) > 1 or "envelope" not in name]
     names += [rival] if rival and rival not in names else []
     trials: dict[str, Trial[Outcome]] = {}
@@ -278,14 +289,14 @@ def _survey(
             if samples.size < size:
                 found = separation.finder.find(samples, task.marks - start)
                 noise = data.noise_of(samples, found.with_marks(task.marks - start), data.order)
-            unmarked.append(start + found.pulses)
+            unmarked.append(start + np.sort(found.pulses))
             extend_gaps(gaps, (start + np.transpose(runs(np.isnan(samples)))).tolist())
             levels.append(noise_levels(chain.run(samples).output, chain.level_window))
             score, _, output = chain.run(noise)
             chart.append(noise_levels(output, math.ceil(size / _CHART_SPANS)))
             free = whole_windows(noise, data.length)
             if free.size >= BLOCKS:
-                more = Alarms.of(chain, score, free, task.dead, bool(separation.found.pulses.size))
+                more = Alarms.of(chain, score, free, task.dead, separation.is_thinned)
                 more = replace(more, at=more.at + start)
                 alarms = alarms.joined(more, keep) if alarms else more
             bar.update(samples.size)
@@ -326,26 +337,35 @@ def _finished(task: _Task, name: str, chain: Chain, survey: _Survey, outcome: Ou
     )
 
 
+def _listed_scores(receiver: Receiver, data: Training) -> Floats:
+    """The score with which a scan lists each known pulse, or else 0."""
+    blocks = scanner_of(receiver).blocks(Source.from_array(data.samples))
+    listed = np.concatenate([block.pulses for block in blocks])
+    return best_near(listed["at"], listed["score"], data.marks.starts, data.length)
+
+
+def _with_a_margin(receiver: Receiver, separation: Separation, scores: Floats) -> Receiver:
+    """An extrapolated threshold rests on a model. If the recording belies it, the threshold goes
+    halfway up to the weakest pulses, in decibels, where it is as safe from either side."""
+    is_sound = receiver.threshold_method == "counted" or separation.found.is_explained
+    if is_sound or scores.size <= BY_CHANCE:
+        return receiver
+    weakest = max(float(np.quantile(scores, 0.01, method="lower")), receiver.threshold)
+    return replace(receiver, threshold=math.sqrt(receiver.threshold * weakest))
+
+
 def _failures(
-    receiver: Receiver,
-    separation: Separation,
-    data: Training,
-    trial: Trial[Outcome],
-    index: Indices,
+    separation: Separation, data: Training, trial: Trial[Outcome], listed: Floats, index: Indices
 ) -> Iterator[Caution]:
     """What the held-out data hold against the receiver. ``index`` maps starts to indices."""
-    scores, starts, is_marked, *_ = trial.detector
-    # A scan tests each peak's shape too, and what it drops is missed.
-    gaps = Gaps(receiver.shortest_gap, receiver.least_step)
-    scanner = Scanner(receiver.chain, receiver.threshold, receiver.dead_samples, gaps)
-    listed = [block.pulses["at"] for block in scanner.blocks(Source.from_array(data.samples))]
-    scores = np.where(near(starts, np.concatenate(listed), data.length / 2), scores, 0)
+    scores, is_tested, *_ = trial.detector
+    scores = np.where(listed, scores, 0)[is_tested]
+    is_marked = data.marks.given[is_tested]
     found = separation.found
     if not scores.size and (data.template is None or separation.copy.size):
         yield caution("untested", failed=True)
     # The marks are the surest evidence, since the other pulses were picked for their height.
-    excused = 1 if separation.finder.is_steady else BY_CHANCE
-    for tested, least in (scores[is_marked], 0), (scores, excused):
+    for tested, least in (scores[is_marked], 0), (scores, BY_CHANCE):
         missed = int(np.sum(tested < 1))
         if missed > max(tested.size / 4, least):
             yield caution("missed", missed, tested.size, not least, failed=missed > tested.size / 2)
@@ -355,29 +375,31 @@ def _failures(
         low, middle, high = np.quantile(leads, [0.25, 0.5, 0.75])
         if middle < _CROWDED and low < high / 3:
             yield caution("crowded", failed=True)
-    if data.template is not None and found.strangers.size > max(found.pulses.size, COUNTABLE):
+    if data.template is not None and found.strangers.size > COUNTABLE > found.pulses.size:
         yield caution("strangers", found.strangers.size, index[found.strangers[:3]], failed=True)
     if not scores.size and not np.isfinite(trial.needed_db[0]):
         yield caution("deaf", failed=True)
 
 
-def _notes(task: _Task, receiver: Receiver, data: Training, survey: _Survey) -> Iterator[Caution]:
-    """What limits the trust in a receiver that may still be ready."""
-    alarms = survey.alarms
+def _threshold_notes(task: _Task, receiver: Receiver, alarms: Alarms) -> Iterator[Caution]:
     if receiver.threshold_method != "counted":
         needed, seconds = COUNTABLE / receiver.false_alarm_rate, alarms.samples / task.rate
         yield caution(
             "extrapolated", receiver.threshold_method, duration(needed), duration(seconds)
         )
-    if survey.unmarked.size:
-        yield caution("unmarked", survey.unmarked.size, survey.unmarked[0] + task.before)
-    elif not task.marks.size:
-        yield caution("no_pulses")
     gaussian = alarms.deviation * alarms.model.level(task.fa_rate)
     excess = alarms.threshold(task.fa_rate).value / gaussian
     if excess > _RAISED:
         highest = np.sort(alarms.at[np.argsort(-alarms.score)[:3]])
         yield caution("raised", excess, highest + task.before)
+
+
+def _notes(task: _Task, receiver: Receiver, data: Training, survey: _Survey) -> Iterator[Caution]:
+    """What limits the trust in a receiver that may still be ready."""
+    if survey.unmarked.size:
+        yield caution("unmarked", survey.unmarked.size, survey.unmarked[0] + task.before)
+    elif not task.marks.size:
+        yield caution("no_pulses")
     if too_close := int(np.sum(np.diff(task.marks) <= task.dead)):
         yield caution("dead_time", too_close, (task.dead + 1) / task.rate)
     if task.marks.size and task.bank.any():

@@ -1,13 +1,14 @@
 """Tell a recording's pulses from its noise, whether they are marked or not, and line them up.
 
-The rule: a peak is a pulse if it is too high for noise, and has the pulse's shape.
+The rule: a peak is a pulse if it is too high for noise, and has the pulse's shape. Only where the
+pulses leave no noise to compare with does their rhythm vouch for them.
 
 Counted as noise, pulses would bend its spectrum and lift the threshold above themselves. But they
 are found by their height above that noise, so the two are estimated by turns.
 """
 
 import math
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -20,7 +21,6 @@ from corrlib.receiver.filtering import (
     ENOUGH,
     Mask,
     Samples,
-    batches,
     cut,
     median_size,
     moving_sum,
@@ -30,68 +30,43 @@ from corrlib.receiver.filtering import (
     spread,
 )
 from corrlib.receiver.fitting import Marks, Training, analytic, carriers, size_limited
-from corrlib.receiver.scanning import OUTLIER, Peaks, noise_energy
-from corrlib.receiver.scoring import GaussianPeaks
+from corrlib.receiver.scanning import OUTLIER, Peaks, noise_energy, usual_dead
+from corrlib.receiver.scoring import COUNTABLE, HALF, GaussianPeaks
 
-BY_CHANCE = 4  # top peaks of noise that is not Gaussian, which look like pulses one time in 16
+BY_CHANCE = 4  # top peaks of noise that is not Gaussian, which are all upright one time in 16
 _SURE = 20  # peaks that a lower bar must win for each one that noise would give
 _LIKELY = 2  # likewise, where pulses are just as many as the peaks of noise
-_HALF = 0.5  # of a window's energy: the pulse then explains more than it leaves
-_SAME = 0.8  # likewise, for one shape: a correlation of 0.9
+_BEYOND_DOUBT = 1e-6  # peaks that noise would give, which leaves room for a wrong model of it
+_SAME = 0.8  # of a window's energy, for one shape: a correlation of 0.9
+_SAME_MISFIT = (1 - _SAME) / _SAME
 _EXACT = 0.9998  # likewise, for the very same samples but for rounding
-_UNEVEN = 1.5  # times the kurtosis of Gaussian noise, which a window of it seldom has
 _FAINT = 1 / 3  # of the size of a strong pulse, which is 10 dB
-_ROUNDS = 4  # each leaves a fraction of the pulses that the one before left
+_BAND = 1.25  # from the least height in a band to the greatest: 1 deviation, at a usual bar
+_MODELS = 20  # pulses, whose average has a twentieth of one's noise
+_ROUNDS = 3  # each leaves a fraction of the pulses that the one before left
 _SHORT_ORDER = 4  # flattens a slope or two resonances, but cannot cancel a train of pulses
 _USUAL_OVER = 4096  # samples, whose median energy gives the noise's level to about 1%
 _MOST_PULSES = 500  # marked, and as many others: more hardly improve an average
-_MANY_MARKS = 20  # show how far the wanted pulses' shape varies
+_NONE = np.zeros(0, np.intp)
 
 
 class Found(NamedTuple):
     """The starts of peaks, by what the rule makes of them."""
 
     pulses: Indices
-    """Those that nobody marked."""
-    unsure: Indices
+    """Those that nobody marked, from the likest to the given pulse on."""
+    unsure: Indices = _NONE
     """Neither pulses nor noise: those just under the bar, and pulses that are upside down."""
-    strangers: Indices
+    strangers: Indices = _NONE
     """Too high for noise, but of another shape."""
-    evidence: float
+    evidence: float = 0.0
     """The sum of the pulses' squared heights."""
+    is_explained: bool = True
+    """Whether one pulse and steady noise account for the recording, as far as it shows."""
 
     def with_marks(self, marks: Indices) -> Indices:
         """All that is no noise."""
         return np.union1d(marks, np.append(self.pulses, self.unsure))
-
-
-class _Look(NamedTuple):
-    """The pulse, fitted at every start."""
-
-    share: Floats
-    """Of the window's energy, which the pulse explains. It has the sign of the fit."""
-    energy: Floats
-    """The window's, as a multiple of the usual energy nearby."""
-
-    @classmethod
-    def at(cls, chain: Chain, whitened: Samples) -> "_Look":
-        length = chain.length
-        y = np.pad(whitened, (0, length - 1), constant_values=np.nan)
-        is_whole = moving_sum(np.isnan(y), length) <= length / 4
-        y = np.nan_to_num(y)
-        bare = replace(chain, envelope=False, offset=0j, scale=1, whitener=np.ones(1, y.dtype))
-        output = bare.scores(y).score.astype(float)
-        energy = moving_sum(power(y), length) + 1e-6 * length
-        share = np.where(is_whole, output * np.abs(output) / (chain.gain * energy), 0)
-        places = np.flatnonzero(is_whole)[::length]
-        usual = energy
-        if places.size:
-            windows = max(_USUAL_OVER // length, 33)
-            quartiles = scipy.ndimage.percentile_filter(energy[places], 25, windows)
-            half = length * parts(y) / 2  # of the degrees of freedom, for the quartile of χ²
-            quartiles *= half / scipy.special.gammaincinv(half, 0.25)
-            usual = np.interp(np.arange(energy.size), places, quartiles)
-        return cls(share.clip(-1, 1), np.where(is_whole, energy / usual, np.nan))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,132 +75,180 @@ class Finder:
 
     chain: Chain
     """The matched filter."""
-    width: float
-    """The deviation of heights in the noise, which is above 1 if some colour is left in it."""
-    is_steady: bool
-    """Whether the noise's energy varies no more than Gaussian noise's does."""
     plain: Chain | None
-    """Pearson's correlation, if the pulse has a shape for it."""
+    """Pearson's correlation with the pulse as it was given, if it has a shape for that."""
+    is_steady: bool = False
+    """Whether the noise, less its clicks, varies in energy no more than Gaussian noise does."""
+    width: float = 1.0
+    """The deviation of heights in the noise, which is above 1 if some colour is left in it."""
+    tail: float = 1.0
+    """How many times higher still their top twentieth is, in noise that is not steady."""
 
     @classmethod
-    def of(cls, data: Training, order: int) -> "Finder":
+    def of(cls, data: Training, order: int, plain: Chain | None) -> "Finder":
         chain = data.matched(order).head
-        one_row = replace(chain, weights=chain.weights[-1:])
-        noise = _Look.at(one_row, chain.whitened(data.noise[: ENOUGH // 4 + 16 * data.length]))
-        is_whole = ~np.isnan(noise.energy)
-        width = 1.0
-        is_steady: bool | np.bool_ = False
-        if is_whole.any():
-            usual = median_size(np.zeros(0, float if chain.coherent else complex))
-            width = max(
-                float(chain.significance(np.median(np.abs(noise.share[is_whole])))) / usual, 1
-            )
-            is_steady = (
-                np.quantile(noise.energy[is_whole], 0.9) < noise_energy(chain) / chain.length
-            )
-        return cls(chain, width, bool(is_steady), _plain(data))
+        y = _without_clicks(chain.whitened(data.noise[: ENOUGH // 4 + 16 * data.length]), chain)
+        height, misfit = cls(replace(chain, weights=chain.weights[-1:]), None).fit(y)
+        free = np.flatnonzero(height)
+        if not free.size:
+            return cls(chain, plain)
+        is_steady = bool(np.mean(misfit[free] < 0) > 0.9)
+        # Pulses that are still in the noise widen its tail, so the median is the first choice.
+        shares = [0.5, 0.5 if is_steady else 0.95]
+        gaussian = scipy.stats.chi.ppf(shares, 1 if chain.coherent else 2)
+        width, wider = np.maximum(np.quantile(np.abs(height[free]), shares) / gaussian, 1)
+        return cls(chain, plain, is_steady, width, max(wider / width, 1))
 
     def find(self, samples: Samples, marks: Indices) -> Found:
-        chain = self.chain
-        whitened = chain.whitened(samples)
-        at, height, misfit = self._peaks(whitened)
-        is_marked = near(at, marks, chain.duration - 1)
+        y = self.chain.whitened(samples)
+        at, height, misfit = self._peaks(y)
+        is_marked = near(at, marks, self.chain.duration - 1)
         is_upright = height > 0
 
-        # The pulse's shape: it explains more than it leaves, before whitening or after.
-        is_shaped = misfit < 1
-        if self.plain:
-            match = self.plain.run(samples).score[at] * np.sign(height)
-            is_shaped |= match > self.plain.significance(_HALF)
+        # The pulse's shape: it explains more than it leaves, after whitening or before.
+        likeness, is_alike, is_twin = self._plainly(samples, at, height)
+        is_shaped = (misfit < 1) | is_alike
 
         # Too high for noise. Gaussian noise would have so many peaks above each, and any other
-        # noise shows itself by peaks that are upside down, unless they are plainly pulses.
-        model = GaussianPeaks.of(chain, _zone(chain.duration))
+        # noise shows itself by peaks that are upside down, unless they are clearly pulses.
+        model = GaussianPeaks.of(self.chain, usual_dead(self.chain.duration))
         chance = np.sum(~np.isnan(samples)) * model.per_sample(np.abs(height).clip(1))
-        is_plain = (np.abs(height) > chain.significance(_SAME)) & (chance < 1 / _SURE**2)
-        is_decoy = ~is_upright & ~is_marked & ~is_plain
+        is_clear = (misfit < _SAME_MISFIT) & (chance < _BEYOND_DOUBT)
+        is_decoy = ~is_upright & ~is_marked & ~is_clear
         votes = np.select([is_shaped & is_upright, is_shaped & is_decoy], [1, -_LIKELY])
-        is_high = (_above_the_bar(chance, votes, _SURE) | is_plain) & is_upright
+        is_high = _above_the_bar(chance, votes, _SURE) | is_clear
+        is_likely = _above_the_bar(chance, votes, _LIKELY) | is_clear
 
-        is_shaped &= ~_passed_over(at, misfit, is_marked, is_high & is_shaped)
-        is_shaped &= ~self._faint_imitations(whitened, at, is_marked, is_high & is_shaped)
-        is_new = is_shaped & is_upright & ~is_marked
-        unsure = np.flatnonzero(_above_the_bar(chance, votes, _LIKELY) & is_new & ~is_high)
-        unsure = unsure[np.argsort(chance[unsure])[: np.sum(is_high & is_shaped)]]
-        unsure = np.union1d(unsure, np.flatnonzero(is_plain & ~is_upright))
-        strangers = at[(chance < 1 / _SURE) & ~is_shaped & ~is_marked & is_upright]
-        is_pulse = is_high & is_new
-        return Found(at[is_pulse], at[unsure], strangers, float(np.sum(height[is_pulse] ** 2)))
+        # Noise hides a weak peak's shape, but not that of many peaks' average. A twin of the pulse
+        # needs no such test, unless the user passed it over.
+        is_safe = is_marked | is_twin & np.isin(np.searchsorted(marks, at), [0, marks.size])
+        kept = np.flatnonzero(is_upright & (is_marked | is_likely & is_shaped))
+        for measure in height, likeness:
+            kept = kept[is_safe[kept] | ~self._unlike(y, at[kept], measure[kept], is_marked[kept])]
 
-    def _peaks(self, whitened: Samples) -> tuple[Indices, Floats, Floats]:
+        new = kept[~is_marked[kept]]
+        pulses, unsure = new[is_high[new]], new[~is_high[new]]
+        unsure = unsure[np.argsort(chance[unsure])[: pulses.size + is_marked.sum()]]
+        is_loud = height * self.tail > model.level(1 / (_SURE * samples.size))
+        return Found(
+            pulses=at[pulses[np.argsort(-likeness[pulses])]],
+            unsure=np.append(at[unsure], at[is_clear & ~is_upright]),
+            strangers=np.setdiff1d(at[is_loud], at[kept]),
+            evidence=float(np.sum(height[pulses] ** 2)),
+            is_explained=self.is_steady and bool(np.sum(misfit[kept] > 0) <= kept.size / 2),
+        )
+
+    def fit(self, whitened: Samples) -> tuple[Floats, Floats]:
+        """Fit the pulse at every start. Its height has the sign of the fit. Its misfit is the
+        energy that it leaves, beyond the usual noise's, over the energy that it explains."""
+        chain, length = self.chain, self.chain.length
+        y = np.pad(whitened, (0, length - 1), constant_values=np.nan)
+        is_whole = moving_sum(np.isnan(y), length) <= length / 4
+        y = np.nan_to_num(y)
+        bare = replace(chain, envelope=False, offset=0j, scale=1, whitener=np.ones(1, y.dtype))
+        output = np.where(is_whole, bare.scores(y).score, 0)
+        energy = moving_sum(power(y), length) + 1e-6 * length
+        explained = np.square(output, dtype=float) / chain.gain
+
+        # The usual variance nearby, from the lower quartile of χ², which pulses hardly move.
+        places = np.flatnonzero(is_whole)[::length] if is_whole.any() else np.zeros(1, np.intp)
+        windows = max(_USUAL_OVER // length, 33)
+        quartiles = scipy.ndimage.percentile_filter(energy[places], 25, windows)
+        variances = quartiles / (2 * scipy.special.gammaincinv(length * parts(y) / 2, 0.25))
+        usual = np.interp(np.arange(energy.size), places, variances)
+        excess = energy - explained - usual * parts(y) * noise_energy(chain)
+
+        height = chain.significance(explained / energy)
+        if self.is_steady:  # the usual level is far better known than a short window's
+            height = np.where(excess < 0, np.maximum(height, np.sqrt(explained / usual)), height)
+        height = np.copysign(height / (self.width * self.tail), output)
+        return height, excess / (explained + 1e-12 * energy)
+
+    def _peaks(self, y: Samples) -> tuple[Indices, Floats, Floats]:
         """Their places, heights and misfits, with the clicks or without, whichever is higher."""
-        chain = self.chain
-        versions = whitened, _without_clicks(whitened, chain.length)
-        looks = [_Look.at(chain, y) for y in versions]
-        heights = [self._heights(look) for look in looks]
+        whole, clean = self.fit(y), self.fit(_without_clicks(y, self.chain))
+        height, misfit = np.where(np.abs(clean[0]) > np.abs(whole[0]), clean, whole)
         # A trough must be clearly the deeper, since a weak pulse's sidelobe often is by chance.
-        merit = np.maximum(*heights) ** 2 - np.where(looks[0].share < 0, OUTLIER**2 / 2, 0)
-        at = Peaks.of(merit, _zone(chain.duration)).at
+        merit = height**2 - np.where(height < 0, OUTLIER**2 / 2, 0)
+        at = Peaks.of(merit, usual_dead(self.chain.duration)).at
         at = at[merit[at] > 1]
-        found, misfits = [], []
-        for y, look, height in zip(versions, looks, heights, strict=True):
-            found.append(height[at] * np.sqrt(self._evenness(y, at)))
-            share, energy = np.abs(look.share[at]), look.energy[at]
-            left = energy * (1 - share) - noise_energy(chain) / chain.length
-            misfits.append(np.nan_to_num(left.clip(0) / (energy * share + 1e-12), nan=np.inf))
-        height = np.copysign(np.maximum(*found), looks[0].share[at])
-        return at, height, np.where(found[0] >= found[1], *misfits)
+        return at, height[at], misfit[at]
 
-    def _heights(self, look: _Look) -> Floats:
-        """The fit, against what it leaves in its window. In steady noise the usual level serves
-        too, which is far better known than a short window's."""
-        chain = self.chain
-        share = np.abs(look.share)
-        heights = chain.significance(share)
-        if self.is_steady:
-            is_usual = look.energy * (1 - share) < noise_energy(chain) / chain.length
-            squares = np.where(is_usual, share * look.energy, 0)
-            heights = np.maximum(heights, np.sqrt(squares * chain.length * parts(chain.whitener)))
-        return heights / self.width
+    def _plainly(self, samples: Samples, at: Indices, height: Floats) -> tuple[Floats, Mask, Mask]:
+        """Without whitening: how like the given pulse each peak is, whether that explains half of
+        it, and whether it is a twin, with the shape and roughly the size of the likest few."""
+        if not self.plain:
+            return np.abs(height), np.zeros(at.size, bool), np.zeros(at.size, bool)
+        score, _, output = self.plain.run(samples)
+        likeness, sizes = score[at] * np.sign(height), np.abs(output[at])
+        usual = sizes[np.argsort(-likeness)[:BY_CHANCE]].min(initial=np.inf)
+        is_twin = (likeness > self.plain.significance(_SAME)) & (sizes > _FAINT * usual)
+        return likeness, likeness > self.plain.significance(HALF), is_twin
 
-    def _evenness(self, y: Samples, at: Indices) -> Floats:
-        """The share of each window that its noise fills. A short burst has few samples to differ
-        from the template in, so it matches by chance more often."""
-        shares = []
-        for batch in batches(at.size, self.chain.length):
-            windows = np.nan_to_num(cut(y, at[batch], self.chain.length))
-            left = power(windows - self.chain.fit(windows)[1]) + 1e-30
-            kurtosis = np.mean(left**2, axis=1) / np.mean(left, axis=1) ** 2
-            shares.append((1 + 2 / parts(y)) / kurtosis)  # which is 1 for Gaussian noise
-        return np.asarray((_UNEVEN * np.concatenate(shares)).clip(max=1))
+    def _unlike(self, y: Samples, at: Indices, measure: Floats, is_marked: Mask) -> Mask:
+        """The bands of a measure whose average has another shape than the top few peaks have, and
+        that hold under half their share of the marks."""
+        is_unlike = np.zeros(at.size, bool)
+        if at.size:
+            measure = measure.clip(1)
+            top = np.argsort(-measure)[: min(_MODELS, at.size // 4 + 2)]
+            most = _SAME_MISFIT + 2 * self._misfit_of_average(y, at[top])
+            bands = np.log(np.median(measure[top]) / measure) // math.log(_BAND)
+            for band in np.unique(bands[bands > 0]):
+                members = bands == band
+                if is_marked[members].mean() <= is_marked.mean() / 2:
+                    is_unlike[members] = self._misfit_of_average(y, at[members]) > most
+        # A few cost little if they are listed, but as noise they would lift the threshold.
+        return np.asarray(is_unlike & (is_unlike.sum() > at.size / 10))
 
-    def _faint_imitations(self, y: Samples, at: Indices, is_marked: Mask, is_pulse: Mask) -> Mask:
-        """Noise hides a faint peak's shape, so those far below the usual pulse are judged together:
-        what the pulse leaves of them must average away."""
-        chain = self.chain
-        which = spread(np.flatnonzero(is_pulse | is_marked), 4 * ENOUGH // chain.length)
-        windows = np.nan_to_num(cut(y, at[which], chain.length))
-        amplitude, waveform = chain.fit(windows)
-        size = np.abs(amplitude)
-        is_faint = np.zeros(at.size, bool)
-        if which.size:
-            usual = size[is_marked[which]].min(initial=np.quantile(size, 0.9))
-            is_faint[which] = (size < _FAINT * usual) & ~is_marked[which]
-        faint = is_faint[which]
-        count = int(faint.sum())
-        if count < 2:
-            return np.zeros(at.size, bool)
-        left = (windows - waveform)[faint] * np.sign(amplitude[faint, None]).conj()
+    def _misfit_of_average(self, y: Samples, at: Indices) -> float:
+        length = self.chain.length
+        windows = size_limited(np.nan_to_num(cut(y, spread(at, ENOUGH // length), length)))
+        amplitude, waveform = self.chain.fit(windows)
+        left = (windows - waveform) * np.sign(amplitude[:, None]).conj()
         # The mean product of two different rows holds only what they have in common.
-        common = (power(left.sum(axis=0)).sum() - power(left).sum()) / (count * (count - 1))
-        scatter = power(left).mean() * math.sqrt(2 * chain.length) / count
-        explained = np.median(power(waveform[faint]).sum(axis=1))
-        return np.asarray(is_faint & (common - 2 * scatter > explained * (1 - _SAME) / _SAME))
+        pairs = max(len(left) * (len(left) - 1), 1)
+        common = (power(left.sum(axis=0)).sum() - power(left).sum()) / pairs
+        scatter = power(left).mean() * math.sqrt(2 * length / pairs)
+        return float(max(common - 2 * scatter, 0) / np.median(power(waveform).sum(axis=1)))
 
 
-def _zone(length: int) -> int:
-    """Back-to-back pulses may come a little early."""
-    return max(length - 1 - length // 20, 1)
+@dataclass(frozen=True, eq=False)
+class Train:
+    """The rule where pulses follow one another in a rhythm. A whitener takes them for noise, and
+    cancels them, so there each plain match is a pulse."""
+
+    plain: Chain
+    least: float = 0.0
+    """Of its larger neighbour's size. A smaller match is that pulse's own second wave."""
+
+    def find(self, samples: Samples, marks: Indices) -> Found:
+        at, _ = self.matches(samples)
+        return Found(at[~near(at, marks, self.plain.length / 2)])
+
+    def fills(self, samples: Samples, known: Indices) -> bool:
+        """Whether the matches keep a rhythm, and the ``known`` pulses are ordinary ones."""
+        at, sizes = self.matches(samples)
+        if at.size < COUNTABLE:
+            return False
+        steps = np.diff(at)
+        # A skipped beat doubles a step. Noise that is an octave wide slips so once in six.
+        slips = np.log(steps / scipy.ndimage.median_filter(steps, 9))
+        keeps_time = np.mean(np.abs(slips) < math.log(1.5)) > 0.9
+        # Over four steps, a free rhythm strays twice as far as over one, and hum no further.
+        one, four = (np.mean(np.abs(d - np.median(d))) for d in (steps, at[4:] - at[:-4]))
+        is_ordinary = near(at, known, self.plain.length / 4) & (sizes < 2 * np.median(sizes))
+        return bool(keeps_time and four > 2**0.5 * one and is_ordinary.sum() >= known.size * 0.6)
+
+    def matches(self, samples: Samples) -> tuple[Indices, Floats]:
+        """The starts and sizes of the windows of which the pulse explains half. They may overlap
+        by a quarter, as a mark may be off by so much."""
+        score, _, output = self.plain.run(samples)
+        at, height, _ = Peaks.of(score, 3 * self.plain.length // 4)
+        at = at[height > self.plain.significance(HALF)]
+        sizes = np.abs(output[at])
+        is_large = sizes >= self.least * scipy.ndimage.maximum_filter(sizes, 3)
+        return at[is_large], sizes[is_large]
 
 
 def _above_the_bar(chance: Floats, votes: Indices, odds: float) -> Mask:
@@ -242,23 +265,13 @@ def _above_the_bar(chance: Floats, votes: Indices, odds: float) -> Mask:
     return above
 
 
-def _without_clicks(y: Samples, length: int) -> Samples:
+def _without_clicks(y: Samples, chain: Chain) -> Samples:
     """Limited at three deviations of the samples around, so that a click hides no pulse."""
-    cell = max(2 * length, 64)
+    cell = max(2 * chain.length, 64)
     sizes = np.pad(np.nan_to_num(np.abs(y)), (0, -y.size % cell), "symmetric").reshape(-1, cell)
     limits = 3 * np.median(sizes, axis=1, keepdims=True) / median_size(y)
     factors = np.where((sizes > limits) & (limits > 0), limits / (sizes + 1e-300), 1)
     return np.asarray(y * factors.ravel()[: y.size])
-
-
-def _passed_over(at: Indices, misfit: Floats, is_marked: Mask, is_pulse: Mask) -> Mask:
-    """If many marks hold nearly all the peaks of their own shape, any others are not wanted."""
-    if is_marked.sum() < _MANY_MARKS:
-        return np.zeros(at.size, bool)
-    is_unlike = misfit > 2 * np.quantile(misfit[is_marked], 0.9)
-    among_marks = (at > at[is_marked][0]) & (at < at[is_marked][-1])
-    overlooked = np.sum(is_pulse & among_marks & ~is_marked & ~is_unlike)
-    return np.asarray(is_unlike & (overlooked <= is_marked.sum() / 10))
 
 
 def _plain(data: Training) -> Chain | None:
@@ -275,100 +288,84 @@ def _shares(shapes: Samples, pulses: Samples) -> Floats:
 class Separation(NamedTuple):
     readings: list[Training]
     """The waveform, and the envelope if that may serve, each with its pulses and its noise."""
-    finder: Finder
+    finder: Finder | Train
     found: Found
+    is_train: bool
     copy: Indices
     """Where the template was cut from, if that was in this recording."""
+
+    @property
+    def is_thinned(self) -> bool:
+        """Whether some of the noise's highest peaks may have been taken for pulses."""
+        return bool(self.found.pulses.size)
 
 
 def separate(data: Training, marks: Indices) -> Separation:
     """Find the pulses that nobody marked, and take all of them out of the noise."""
-    none = marks[:0]
-    data = _lined_up(data, marks, none)
-    readings = [data]
-    if data.template is None and parts(data.samples) == 2:  # the carriers may differ
-        envelope = replace(data, envelope=True, coherent=True, bank=np.zeros(1))
-        readings.append(_lined_up(envelope, marks, none))
-    best, finder, found = _first_search(max(readings, key=_likeness), marks)
-    if data.template is not None:  # it may have been cut from a baseline, and not from 0
-        ends = np.linspace(data.template[0], data.template[-1], data.length)
-        if power(data.template - ends).sum() > power(ends).sum() / _SURE > 0:
-            levelled = _first_search(replace(data, template=data.template - ends), marks)
-            if levelled[2].evidence > 2 * found.evidence + _SURE**2:
-                best, finder, found = levelled
+    readings = [_lined_up(data, marks).without(marks, _SHORT_ORDER)]
+    # The pulses' carriers may differ, unless a template says what the carrier is.
+    if parts(data.samples) == 2 and (data.template is None or not np.angle(data.template).any()):
+        template = None if data.template is None else np.abs(data.template)
+        envelope = replace(data, template=template, envelope=True, coherent=True, bank=np.zeros(1))
+        readings.append(replace(_lined_up(envelope, marks), noise=readings[0].noise))
+    best, finder, found = _first_search(readings, marks)
+    plain = finder.plain
 
-    # Without the pulses the noise is known better, and with them the pulse is.
-    known = none
-    for _ in range(_ROUNDS):
+    # Without the pulses the noise is known better, and with them the pulse is. Only those likest
+    # to the given one are its models, or look-alikes could take it over step by step.
+    for _ in range(_ROUNDS if found.pulses.size else 0):
         before = found.pulses.size
-        best = _lined_up(best.without(found.with_marks(marks), finder.chain.history), marks, known)
-        best, finder, found = _search(best, marks)
-        if best.averaged:  # a pulse cannot vouch for itself, so it keeps its earlier verdict
-            lost = known[~near(known, found.pulses, data.length - 1)]
-            found = found._replace(pulses=np.union1d(lost, found.pulses))
-        if not found.pulses.size or (known.size and found.pulses.size <= before * 1.005):
+        best = best.without(found.with_marks(marks), finder.chain.history)
+        best, finder, found = _search(_lined_up(best, marks, found.pulses[:_MODELS]), marks, plain)
+        if abs(found.pulses.size - before) <= before / 100:
             break
-        known = found.pulses
-    readings = readings if data.template is None else [best]
+
+    known = np.union1d(marks, found.pulses)
+    trains = [Train(plain, 2 / 3), Train(plain)] if plain else []
+    train = next((train for train in trains if train.fills(data.samples, known)), None)
+    rule: Finder | Train = finder
+    if train and train.matches(data.samples)[0].size > 1.25 * known.size:
+        rule, found = train, train.find(data.samples, marks)
+
     finished = []
     for reading in readings:
-        reading = best if reading.envelope == best.envelope else replace(reading, noise=best.noise)
-        try:
-            finished.append(
-                _lined_up(
-                    reading.without(found.with_marks(marks), finder.chain.history),
-                    marks,
-                    found.pulses,
-                )
-            )
-        except ValueError:
-            if not reading.envelope:
-                raise
-    return Separation(finished, finder, found, _copy(data))
+        reading = best if reading.envelope == best.envelope else reading
+        with suppress(ValueError) if reading.envelope else nullcontext():  # no room for its noise
+            reading = reading.without(found.with_marks(marks), finder.chain.history)
+            finished.append(_lined_up(reading, marks, np.sort(found.pulses)))
+    copy = _NONE
+    if plain and data.template is not None:
+        score = plain.run(data.samples).score
+        copy = np.flatnonzero(score >= max(score.max(), plain.significance(_EXACT)))[:1]
+    return Separation(finished, rule, found, bool(train), copy)
 
 
-def _copy(data: Training) -> Indices:
-    plain = None if data.template is None else _plain(data)
-    if not plain:
-        return np.zeros(0, np.intp)
-    score = plain.run(data.samples).score
-    best = np.array([score.argmax()])
-    return np.asarray(best[score[best] > plain.significance(_EXACT)])
+def _first_search(readings: list[Training], marks: Indices) -> tuple[Training, Finder, Found]:
+    """With the pulse as it was given, unless another reading of it finds far more."""
+    searches = [_search(data, marks, _plain(data)) for data in readings]
+    data, finder, found = searches[0]
+    # Whitening can ruin a template that is drawn, or cut from a baseline. So the recording's own
+    # largest matches are tried too, as if they had been marked.
+    if data.template is not None and finder.plain and not data.bank.any():
+        at, sizes = Train(finder.plain).matches(data.samples)
+        if at.size > BY_CHANCE:
+            seeds = np.sort(at[np.argsort(-sizes)[:BY_CHANCE]])
+            seeded = replace(_lined_up(data, _NONE, seeds), averaged=True)
+            searches.append(_search(seeded, seeds, finder.plain))
+    best = max(searches, key=lambda search: search[2].evidence)
+    return best if best[2].evidence > 2 * found.evidence + _SURE**2 else searches[0]
 
 
-def _likeness(data: Training) -> float:
-    """The median mark's height, for the average of the others."""
-    if data.marks.starts.size < 2:
-        return 0.0
-    chain = data.matched(min(_SHORT_ORDER, data.segment // 2))
-    pulses = size_limited(data.pulses(chain))
-    return float(chain.significance(np.median(_shares(pulses.sum(axis=0) - pulses, pulses))))
-
-
-def _first_search(data: Training, marks: Indices) -> tuple[Training, Finder, Found]:
-    """It starts from a guess that needs no noise: a pulse is wherever the plain template explains
-    half of the window."""
-    guess = marks
-    if plain := _plain(data):
-        peaks = Peaks.of(plain.run(data.samples).score, _zone(data.length))
-        at = peaks.at[peaks.score > plain.significance(_HALF)]
-        guess = np.union1d(marks, at[~near(at, marks, _zone(data.length))])
-    try:
-        return _search(data.without(guess, _SHORT_ORDER), marks)
-    except ValueError:  # the guess leaves too little noise
-        return _search(data.without(marks, _SHORT_ORDER), marks)
-
-
-def _search(data: Training, marks: Indices) -> tuple[Training, Finder, Found]:
-    """A train of pulses has spectral lines, as hum has, and a long whitener cancels it. So short
+def _search(data: Training, marks: Indices, plain: Chain | None) -> tuple[Training, Finder, Found]:
+    """Regular pulses have spectral lines, as hum has, and a long whitener cancels them. So short
     ones are tried too, and the one under which the pulses stand out most is taken."""
-    orders = sorted({0, min(_SHORT_ORDER, data.order), data.order})
-    finders = [Finder.of(data, order) for order in orders]
-    results = [(data, finder, finder.find(data.samples, marks)) for finder in finders]
-    return max(reversed(results), key=lambda result: result[2].evidence)
+    orders = sorted({0, min(_SHORT_ORDER, data.order), data.order}, reverse=True)
+    finders = [Finder.of(data, order, plain) for order in orders]
+    searches = [(data, finder, finder.find(data.samples, marks)) for finder in finders]
+    return max(searches, key=lambda search: search[2].evidence)
 
 
-def _lined_up(data: Training, marks: Indices, others: Indices) -> Training:
+def _lined_up(data: Training, marks: Indices, others: Indices = _NONE) -> Training:
     """With these pulses as its marks. Their average takes a template's place if it matches the
     pulses that are left out of it better than the template does."""
     most = min(_MOST_PULSES, max(ENOUGH // data.length, 4))

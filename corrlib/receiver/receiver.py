@@ -195,9 +195,7 @@ class Receiver:
         """
         chain = self.chain
         threshold = self.threshold if threshold is None else positive(threshold, "threshold")
-        scanner = Scanner(
-            chain, threshold, self.dead_samples, Gaps(self.shortest_gap, self.least_step)
-        )
+        scanner = replace(scanner_of(self), threshold=threshold)
         found = []
         signs = np.zeros(3, int)
         gaps: list[tuple[int, int]] = []
@@ -216,7 +214,7 @@ class Receiver:
             pulses = pulses[pulses["at"] + self.mark < source.size]
             strong = int(np.sum(pulses["score"] > 1.5 * self.threshold))
             cautions = [*self._level_cautions(np.concatenate(levels), source.size, strong)]
-            if self._is_swapped(source, replace(scanner, threshold=self.threshold), strong):
+            if self._is_swapped(source, strong):
                 cautions.append(caution("swapped"))
         upright, unclear, inverted = signs.tolist()
         due = self.false_alarm_rate * source.size / self.rate
@@ -303,13 +301,13 @@ class Receiver:
                 f"the recording has {source.size} samples, but the receiver needs {least} or more."
             )
 
-    def _is_swapped(self, source: Source, scanner: Scanner, strong: int) -> bool:
+    def _is_swapped(self, source: Source, strong: int) -> bool:
         """Whether a recording with no strong pulse has many at its start, with I and Q swapped."""
         if strong or not self.is_complex or self.chain.envelope:
             return False
         head = source.read(0, min(BLOCK, max(source.size, BLOCK) // 8))  # at little cost
         straight, swapped = (
-            sum(block.pulses.size for block in scanner.blocks(Source.from_array(samples)))
+            sum(block.pulses.size for block in scanner_of(self).blocks(Source.from_array(samples)))
             for samples in (head, 1j * head.conj())
         )
         return _far_more(swapped, straight)
@@ -374,6 +372,11 @@ def load_receiver(path: PathLike) -> Receiver:
     True
     """
     return _read(path)
+
+
+def scanner_of(receiver: Receiver) -> Scanner:
+    gaps = Gaps(receiver.shortest_gap, receiver.least_step)
+    return Scanner(receiver.chain, receiver.threshold, receiver.dead_samples, gaps)
 
 
 def caution(kind: str, *facts: object, failed: bool = False) -> Caution:

@@ -93,6 +93,11 @@ class Peaks(NamedTuple):
         return type(self)(self.at[which], self.score[which], self.row[which])
 
 
+def usual_dead(length: int) -> int:
+    """A template's length, less 5%, since back-to-back pulses may come a little early."""
+    return max(length - 1 - length // 20, 1)
+
+
 def highest(at: Indices, score: Floats, dead: int) -> Indices:
     """Which places have no higher score within ``dead`` samples. Of equal ones, the first."""
     if not at.size:

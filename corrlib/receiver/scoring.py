@@ -11,16 +11,18 @@ from scipy.special import erf, ndtr, pdtr, pdtrc
 
 from corrlib._arguments import Floats, Indices
 from corrlib.receiver.chain import Chain
-from corrlib.receiver.filtering import Mask, Samples, cut, parts, power, spread
+from corrlib.receiver.filtering import Mask, Samples, cut, near, parts, power, spread
 from corrlib.receiver.fitting import Training, whole_windows
 from corrlib.receiver.scanning import Peaks, shadows
 from corrlib.report.trials import BLOCKS, Trial, margin_of_mean, miss_rates
 
 COUNTABLE = 10  # false detections, which are then known to within a factor of 2
+HALF = 0.5  # of a window's energy: a pulse then explains more than it leaves
 _TAIL = 80  # peaks that a tail is fitted to
 _SIGNIFICANCE = 0.005  # a count less likely than this refutes a model
 LIMITED_KURTOSIS = {1: -0.54, 2: -0.17}  # of real and complex noise, limited at 2 deviations
 _LOWEST = 1.0  # deviations: no threshold is set below this
+_LEVELS = np.geomspace(_LOWEST, 1e4, 2000)  # in steps of 0.5%, between which a tail is straight
 _STRENGTHS = np.append(0, 2 ** np.arange(0.5, 12, 0.5))  # of an added pulse, in units of the score
 _NUMBERS = 1 << 16  # in the windows that one half's pulses are added to
 _MOST_ADDED = 300  # to one half, which gives their mean strength to about 0.1 dB
@@ -79,12 +81,12 @@ class GaussianPeaks:
         return np.asarray(-np.expm1(-rate * span) / span)
 
     def level(self, per_sample: float) -> float:
-        def excess(level: float) -> float:
-            return float(self.per_sample(level)) - per_sample
+        """The level that so many peaks a sample pass."""
+        return float(np.interp(-math.log(per_sample), self._rarities, _LEVELS))
 
-        if excess(_LOWEST) <= 0:
-            return _LOWEST
-        return float(scipy.optimize.brentq(excess, _LOWEST, 1e9, maxiter=500))
+    @cached_property
+    def _rarities(self) -> Floats:
+        return np.maximum.accumulate(-np.log(self.per_sample(_LEVELS) + 1e-300))
 
 
 def threshold_for(
@@ -153,9 +155,10 @@ class Alarms:
     @classmethod
     def of(cls, chain: Chain, score: Floats, free: Indices, dead: int, thinned: bool) -> "Alarms":
         """From the scores at the ``free`` starts, whose windows hold nothing but noise."""
-        at, height, _ = Peaks.of(score, dead)
+        alone = np.zeros_like(score)  # so that a pulse's tail counts, where a scan would list it
+        alone[free] = score[free]
+        at, height, _ = Peaks.of(alone, dead)
         height = height - (shadows(at, height, chain.sidelobes) - 1).clip(0)
-        is_free = np.isin(at, free, kind="table")
         # The maximum over a bank is no Gaussian score, so there the expected level is taken.
         squares = np.ones(BLOCKS)
         if len(chain.weights) == 1:
@@ -165,7 +168,7 @@ class Alarms:
             squares = np.array([part.mean() for part in np.array_split(powers, BLOCKS)], float)
             squares /= 1 if chain.coherent else 2
         model = GaussianPeaks.of(chain, dead)
-        return cls(at[is_free], height[is_free], free.size, squares, chain, model, thinned)
+        return cls(at, height, free.size, squares, chain, model, thinned)
 
     def joined(self, other: "Alarms", keep: int) -> "Alarms":
         """With those of more noise. Only so many of the highest are kept."""
@@ -202,17 +205,25 @@ class Alarms:
         return found._replace(value=max(found.value, least))
 
 
+def best_near(at: Indices, score: Floats, starts: Indices, length: int) -> Floats:
+    """The highest of these peaks within half a template of each start, or else 0."""
+    ends = np.searchsorted(at, starts[:, None] + np.array([-1, 1]) * (length + 1) / 2)
+    return np.array([score[first:last].max(initial=0) for first, last in ends])
+
+
 class Outcome(NamedTuple):
     """What the trial of a rival shows, beyond the figures that the choice needs."""
 
     scores: Floats
     """Of the recording's own pulses, as a share of the threshold."""
-    starts: Indices
-    is_marked: Mask
+    is_tested: Mask
+    """Which of them are evidence. A pulse is none for a receiver that was fitted to it alone."""
     optimism: float
     """How much higher the noise's peaks are in data that the fit never saw."""
     level: float
     """The threshold, in the half chains' units."""
+    ceiling: float
+    """The most that the threshold may be."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -222,13 +233,14 @@ class Bench:
     data: Training
     waveforms: list[Samples]
     """Each half's pulses, to add to the noise."""
-    tested: Mask
-    """Which of the data's pulses are evidence."""
+    copy: Indices
+    """Where the template was cut from."""
     dead: int
     rate: float
     fa_rate: float
     """False detections a sample."""
     thinned: bool
+    is_train: bool
 
     @cached_property
     def free(self) -> Indices:
@@ -247,46 +259,51 @@ class Bench:
         scores = [scale * run.score for scale, run in zip(scales, runs, strict=True)]
         held_out = self.alarms(chains[0], np.where(data.sides == 1, *scores))
         fitted = self.alarms(chains[0], np.where(data.sides == 0, *scores))
-        threshold = held_out.threshold(self.fa_rate)
+        level, method = held_out.threshold(self.fa_rate)
 
         own = np.zeros(data.marks.starts.size)
         places = []
         added = []
         for side, other in (0, 1), (1, 0):
             chain, scale = chains[side], scales[side]
-            own[other::2] = scale * self._best_near(chain, data.marks.starts[other::2])
+            if own.size:
+                at, score, _ = Peaks.of(scale * chain.run(data.samples).score, self.dead)
+                own[other::2] = best_near(at, score, data.marks.starts[other::2], data.length)
             free = self.free[data.sides[self.free] == other]
             count = min(max(_NUMBERS // data.length, BLOCKS), _MOST_ADDED)
             places.append(spread(free if free.size else self.free, count))
-            enough = 1.3 * threshold.value / scale  # for any of the jackknife's thresholds
+            enough = 1.3 * level / scale  # for any of the jackknife's thresholds
             added.append(scale * self._add(chain, runs[side].output, places[-1], other, enough))
-        own = own[self.tested]
+        is_tested = ~near(data.marks.starts, self.copy, data.length / 2)
+        is_tested &= own.size > 1 or not data.averaged
+        tested = own[is_tested]
+        # Between the pulses of a train there may be only the rest of their wave, which is no noise
+        # to set a threshold by. Plain correlation then lists what the rule takes for a pulse.
+        ceiling = math.inf
+        is_plain = chains[0].normalised and not chains[0].history
+        if self.is_train and is_plain and np.sum(tested < level) > tested.size / 4:
+            ceiling = float(chains[0].significance(HALF))
+        threshold = min(level, ceiling)
         table = np.concatenate(added)
 
-        needed = self._needed(held_out, np.concatenate(places), table)
+        needed = self._needed(held_out, np.concatenate(places), table, ceiling)
         bars = np.sort(held_out.score)[::-1][:100]
-        shown = own if own.size else table[:, np.abs(_STRENGTHS - 10 ** (needed[0] / 20)).argmin()]
+        shown = (
+            tested
+            if tested.size
+            else table[:, np.abs(_STRENGTHS - 10 ** (needed[0] / 20)).argmin()]
+        )
         alarm_rates = np.arange(1, bars.size + 1) * self.rate / held_out.samples
         optimism = held_out.peak_level / fitted.peak_level
-        starts, is_marked = data.marks.starts[self.tested], data.marks.given[self.tested]
         return Trial(
-            detector=Outcome(own / threshold.value, starts, is_marked, optimism, threshold.value),
-            pulses=own.size,
-            miss_rates=miss_rates(own < threshold.value),
+            detector=Outcome(own / threshold, is_tested, optimism, level, ceiling),
+            pulses=tested.size,
+            miss_rates=miss_rates(tested < threshold),
             needed_db=needed,
-            threshold=threshold.value / (1 if chains[0].adapts else held_out.deviation),
-            threshold_method=threshold.method,
+            threshold=threshold / (1 if chains[0].adapts else held_out.deviation),
+            threshold_method=method,
             roc=(alarm_rates, (shown > bars[:, None]).mean(axis=1)),
         )
-
-    def _best_near(self, chain: Chain, starts: Indices) -> Floats:
-        """The highest peak within half a template of each start."""
-        if not starts.size:
-            return np.zeros(0)
-        peaks = Peaks.of(chain.run(self.data.samples).score, self.dead)
-        reach = np.array([-1, 1]) * (self.data.length + 1) / 2
-        ends = np.searchsorted(peaks.at, starts[:, None] + reach)
-        return np.array([peaks.score[a:b].max(initial=0) for a, b in ends])
 
     def _add(self, chain: Chain, output: Samples, at: Indices, side: int, enough: float) -> Floats:
         """The scores of added pulses, a row for each, at each strength. Each goes into its own
@@ -306,10 +323,10 @@ class Bench:
                 break
         return np.maximum.accumulate(scores, axis=1)
 
-    def _needed(self, alarms: Alarms, places: Indices, added: Floats) -> Floats:
+    def _needed(self, alarms: Alarms, places: Indices, added: Floats, ceiling: float) -> Floats:
         """The mean strength in dB at which added pulses are detected, then the same without each
         block. Blocks hold equal shares of the noise, and leaving one out moves the threshold."""
-        if np.median(added[:, -1]) < alarms.threshold(self.fa_rate).value:
+        if np.median(added[:, -1]) < min(alarms.threshold(self.fa_rate).value, ceiling):
             return np.full(1 + BLOCKS, np.inf)
         edges = self.free[np.arange(1, BLOCKS) * self.free.size // BLOCKS]
         needed = []
@@ -317,7 +334,10 @@ class Bench:
             score = alarms.score[np.searchsorted(edges, alarms.at) != block]
             samples = alarms.samples * (1 if block < 0 else 1 - 1 / BLOCKS)
             threshold = replace(alarms, score=score, samples=samples).threshold(self.fa_rate).value
+            threshold = min(threshold, ceiling)
             rows = added[np.searchsorted(edges, places) != block]
-            strengths = [np.interp(threshold, row, _STRENGTHS) for row in rows]
+            # Each step of strength counts for as much of it as lies below the threshold.
+            below = ((threshold - rows[:, :-1]) / (np.diff(rows) + 1e-30)).clip(0, 1)
+            strengths = below @ np.diff(_STRENGTHS)
             needed.append(20 * np.log10(np.maximum(strengths, 1)).mean())
         return np.array(needed)
