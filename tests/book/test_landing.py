@@ -12,11 +12,11 @@ TEXT = " ".join((ROOT / "book" / "index.md").read_text("utf-8").split())
 SIGNAL = cl.four_ask(4)
 
 
-def saving(md_probability):
-    """In decibels of noise, with 8 samples and one false alarm in a million."""
+def saving(waveform, md_probability):
+    """In decibels of noise, with one false alarm in a million."""
 
     def excess(snr_db, designer):
-        problem = SIGNAL.waveform(8), cl.Channel(cl.Binary(7), SIGNAL.power / 10 ** (snr_db / 10))
+        problem = waveform, cl.Channel(cl.Binary(7), SIGNAL.power / 10 ** (snr_db / 10))
         detector = designer(*problem, fa_probability=1e-6).detector
         return cl.error_probabilities(detector, *problem).log_md - np.log(md_probability)
 
@@ -25,9 +25,10 @@ def saving(md_probability):
     return matched - optimal
 
 
-def test_the_saving_in_decibels_needs_rare_misses():
-    assert saving(0.1) == pytest.approx(0, abs=0.01)
-    assert f"{saving(1e-6):.1f} dB" in TEXT
+def test_the_saving_in_decibels_needs_misses_rarer_than_the_worst_pattern():
+    assert saving(SIGNAL.waveform(8), 0.1) == pytest.approx(0, abs=0.01)
+    assert f"{saving(SIGNAL.waveform(8), 1e-6):.1f} dB more noise" in TEXT
+    assert f"{saving([4, 12], 0.1):.1f} dB with two" in TEXT
 
 
 def test_the_citation_file_names_this_version_and_what_the_page_names():

@@ -128,7 +128,7 @@ def counted_miss(designer, n, snr_db, a=4, theta=None):
     return chances @ norm.cdf(theta, centres, spread) @ chances
 
 
-def test_the_saving_in_decibels_needs_rare_misses(page):
+def test_the_saving_in_decibels_needs_misses_rarer_than_the_worst_pattern(page):
     chapter = page(NAME)
     for (n, p_md), snrs in chapter.needed.items():
         for designer, snr in zip(chapter.designers.values(), snrs, strict=True):
@@ -145,6 +145,19 @@ def test_the_saving_in_decibels_needs_rare_misses(page):
 
     matched, optimal = (brentq(excess, 17, 21, args=(f,)) for f in chapter.designers.values())
     assert round(matched - optimal, 1) == 0.7
+
+
+def test_the_pair_saves_at_one_miss_in_ten():
+    s, z = np.array([4, 12]), 7 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+
+    def excess(snr_db, designer):  # over the four patterns
+        variance = 80 / 10 ** (snr_db / 10)
+        w = designer(s, cl.Channel(cl.Binary(7), variance), fa_probability=1e-6).weights
+        return norm.cdf(norm.isf(1e-6) - (s + z) @ w / np.sqrt(variance * w @ w)).mean() - 0.1
+
+    designers = cl.matched_correlator, cl.optimal_correlator
+    matched, optimal = (brentq(excess, 15, 25, args=(f,), xtol=1e-3) for f in designers)
+    assert round(matched - optimal, 1) == 1.7
 
 
 def test_there_is_a_gain_at_misses_commoner_than_the_worst_pattern():
