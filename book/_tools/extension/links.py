@@ -51,7 +51,9 @@ def _mark_equations(app: Sphinx, doctree: nodes.document) -> None:
         if tags:
             # Sphinx would wrap it in `split`, where a tag cannot be set.
             equation["nowrap"] = True
-            equation[:] = [nodes.Text(f"\\begin{{equation*}}{text}\\end{{equation*}}")]
+            if not text.startswith(r"\begin{align*}"):  # a chain, with a tag on each line
+                text = f"\\begin{{equation*}}{text}\\end{{equation*}}"
+            equation[:] = [nodes.Text(text)]
             targets = [add_target(app, f"({tag})") for tag in tags]
             before = _before(equation)
             if app.builder.format == "latex" and isinstance(before, nodes.paragraph):
