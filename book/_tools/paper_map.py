@@ -120,11 +120,8 @@ PAPER: dict[str, list[Part]] = {
         _passage("Footnote 4", "Another reading of that integral", _tag(63)),
         _equations(64, 64, "The miss exponent with the energy term"),
         _passage("Footnote 5", "The cost of a weight is still convex", _tag(64)),
-        _passage(
-            "After (64)",
-            r"Its best waveform and $\alpha$",
-            "## The waveform too",
-        ),
+        _passage("After (64)", "Its best waveform", "## A line and a curve"),
+        _passage("Before (65)", r"The search for $\alpha$", "## The best detector"),
         _equations(65, 65, "A two-sided exponential as a Fourier integral"),
         _equations(66, 68, "Misses with the absolute-value term"),
         _equations(69, 69, "False alarms with it"),

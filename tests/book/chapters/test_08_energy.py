@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.special import softmax
 from scipy.stats import norm
 
 import corrlib as cl
@@ -46,6 +47,28 @@ def test_both_routes_give_corrlibs_exponent(page):
     chapter = page(NAME)
     routes = [chapter.supremum(route) for route in (chapter.noise_first, chapter.by_fourier)]
     assert routes == pytest.approx([chapter.library] * 2, rel=1e-7)
+
+
+def test_the_gaussian_sample_worked_by_hand(page):
+    gamma, y = page(NAME).gamma, np.linspace(-20, 20, 801)
+    h = y + 3 / 8 * y**2
+    for beta in 0, 1, 2 / 3:
+        variance = 1 / (1 - 3 * beta / 4)
+        bell = softmax(norm.logpdf(y, beta * variance, variance**0.5))
+        assert softmax(norm.logpdf(y) + beta * h) == pytest.approx(bell)
+        assert softmax(norm.logpdf(y, 4, 2) - (1 - beta) * h) == pytest.approx(bell)
+    assert bell @ h == pytest.approx(2.75)
+    absent, present = gamma(0, 2 / 3, 1 / 4, variance=1), gamma(4, -1 / 3, -1 / 8, variance=4)
+    e_fa = 2 / 3 * 2.75 - absent
+    e_md = -present - (absent + e_fa) / 2
+    assert np.round([absent, present], 3).tolist() == [0.791, -1.902]
+    assert np.round([e_fa, e_md], 2).tolist() == [1.04, 0.99]
+    best, stricter = (
+        cl.optimal_detector([4], cl.Channel(cl.Gaussian(3)), fa_exponent=x)
+        for x in (e_fa, e_fa + 1e-3)
+    )
+    assert (best.md_exponent, best.detector.alpha) == pytest.approx((e_md, 3 / 8), rel=1e-5)
+    assert (e_md - stricter.md_exponent) / 1e-3 == pytest.approx((1 - beta) / beta, rel=1e-2)
 
 
 @pytest.mark.parametrize("parameters", [{}, OTHER])
@@ -130,6 +153,8 @@ def test_silence_beats_the_signal_and_binary_is_easiest(page):
 def test_the_best_waveform_is_on_off_and_the_term_doubles_its_exponent(page):
     chapter = page(NAME)
     assert chapter.joint.magnitudes == pytest.approx([0, 20], abs=1e-6)
+    levels = chapter.joint.signal.levels
+    assert chapter.joint.weights == pytest.approx(levels / np.sqrt(80), abs=1e-6)
     assert chapter.joint.md_exponent > 2 * chapter.plain.md_exponent
 
 
