@@ -17,7 +17,7 @@ LAWS = "binary", "uniform", "laplace"
 
 
 def shares(chapter, name):
-    """One row for each law, and one column for each false-alarm exponent of Figure 10.2."""
+    """One row for each law, and one column for each false-alarm exponent of Figure 10.3."""
     return np.array([[chapter.share(law, name, x) for x in chapter.sweep] for law in LAWS])
 
 
@@ -77,15 +77,22 @@ def test_try_it(page):
     exponents = [chapter.meeting(name, 2)[1] for name in chapter.measured]
     assert (np.diff(exponents) > 0).all()
     assert exponents[2] > 1.7 * exponents[1]
-    assert chapter.meeting("optimal", 8)[1] < 1.02 * chapter.meeting("matched", 8)[1]
 
 
-def test_the_trade_off_curves_slope_is_the_ratio_of_the_tilts(page):
-    chapter = page(NAME)
-    pair = chapter.alike_pair(chapter.measurements["optimal"], 0.4)
-    e_fa = chapter.divergence(pair[0], chapter.log_f0)
-    low, high = (chapter.exponent("binary", "optimal", e_fa + x) for x in (-1e-3, 1e-3))
-    assert (high - low) / 2e-3 == pytest.approx(-0.6 / 0.4, rel=1e-4)
+def test_the_case_by_hand_and_its_balls(page):
+    chapter, y = page(NAME), np.arange(3)
+    given = chapter.f0, chapter.f1
+    assert np.round(np.array(given) @ y, 2).tolist() == [0.5, 1.73]
+    radii = chapter.radius0, chapter.radius1
+    assert radii == pytest.approx([np.log(3 / (36 / 16)), -np.log(3 * 7 / 33)])
+    assert np.round(radii, 2).tolist() == [0.29, 0.45]
+    for f, tilted, radius in zip(given, chapter.by_hand, radii, strict=True):
+        chernoff = minimize_scalar(lambda lam, f=f: logsumexp(lam * (y - 1), b=f))
+        assert -chernoff.fun == pytest.approx(radius)
+        assert softmax(np.log(f) + chernoff.x * y) == pytest.approx(tilted, rel=1e-6)
+    from_f0, from_f1 = (rel_entr(chapter.triangle, f).sum(axis=-1) for f in given)
+    assert from_f1[from_f0 <= radii[0]].min() == pytest.approx(chapter.widest, rel=0.01)
+    assert chapter.widest > 1.1 * radii[1]
 
 
 def test_the_guaranteed_order(page):
@@ -99,11 +106,10 @@ def test_the_guaranteed_order(page):
 def test_the_advice_on_correlators(page):
     chapter = page(NAME)
     assert chapter.sweep[[2, 5]].tolist() == [2, 12.5]
-    sign, three, matched, optimal = (
-        shares(chapter, name) for name in ("sign", "quantized", "matched", "optimal")
-    )
-    assert (three > sign).all()
-    assert (three / optimal)[:, :3].min() > 0.88
+    for law in chapter.laws.values():  # two running sums, and one product to weigh them
+        weights = cl.optimal_correlator(chapter.signal, cl.Channel(law), fa_exponent=2).weights
+        assert weights == pytest.approx(-weights[::-1])
+    matched, optimal = (shares(chapter, name) for name in ("matched", "optimal"))
     gain = optimal / matched
     assert round(gain[0, 2], 1) == 1.7
     assert max(gain[:, 5:].max(), gain[2].max()) < 1.01
