@@ -153,6 +153,11 @@ def test_the_optimum_responds_to_few_symbols_of_cross_talk(page):
     assert responses[[1, 2, 7, 8]].min() > 1.5 * np.abs(weights["covariance"] @ shapes).max()
 
 
+def test_against_echoes_the_independent_weights_are_nearly_matched(page):
+    weights = page(NAME).echo_weights
+    assert unit(weights["independent"]) @ unit(weights["matched"]) > 0.99
+
+
 def test_the_independent_weights_serve_for_a_small_spill(page):
     at = page(NAME).with_cross_talk
     weights = at(0)[0]

@@ -52,7 +52,6 @@ def test_the_statistic_is_one_sliding_whitened_matched_filter(chapter):
     assert np.corrcoef(sums, chapter.x[chapter.before :][: sums.size])[0, 1] > 1 - 1e-9
     assert chapter.x[chapter.design_noise].std() == pytest.approx(1, abs=0.01)
     assert not chapter.design_noise[chapter.half :].any()
-    assert not chapter.new_noise[: chapter.half].any()
 
 
 def test_what_many_trials_cost(chapter):
@@ -109,12 +108,24 @@ def test_sampling_twice_as_fast_halves_the_rise():
 
 def test_real_noise_breaks_the_formula(chapter):
     assert 300 < chapter.counted_rate("design noise", chapter.r) < 900
-    assert chapter.x[chapter.new_noise].std() < 0.6
     assert round(chapter.design_noise.sum() / chapter.rate / 60) == 1
     above_all = 1.001 * chapter.peaks["design noise"][0][0]
     assert chapter.errors(above_all, ~chapter.early)[1].size > 50
     low, high = chi2.ppf([0.025, 0.975], [20, 22]) / 2
     assert (10 / low, high / 10) == pytest.approx((2, 2), rel=0.1)
+
+
+def test_the_beats_dead_time_hides_five_of_the_noises_peaks(chapter):
+    masked = np.where(chapter.design_noise, chapter.x, -np.inf)
+    peaks = chapter.detect(masked, chapter.r, chapter.dead)
+    false, _ = chapter.errors(chapter.r, chapter.early)
+    hidden = peaks[abs(peaks[:, None] - false).min(axis=1) > chapter.dead]
+    (extra,) = false[abs(false[:, None] - peaks).min(axis=1) > chapter.dead]
+    assert (peaks.size, hidden.size, false.size) == (14, 5, 10)
+    assert not chapter.design_noise[extra]
+    for peak in hidden:
+        around = np.arange(peak - chapter.dead, peak + chapter.dead + 1)
+        assert abs(chapter.labels - around[chapter.x[around].argmax()]).min() <= 36
 
 
 def test_the_cfar_loss_by_simulation(chapter):
