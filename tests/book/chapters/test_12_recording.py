@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import approx_fprime
 from scipy.stats import norm
 
 pytestmark = pytest.mark.xdist_group("12_recording")
@@ -30,8 +31,6 @@ def test_whole_pulses_hold_on_alternate_spikes(run):
     gains = np.exp(run.second_test[:, 0, 1] - run.second_test[:, 1, 1])
     assert 1 < gains[0] < 1.2
     assert gains[-1] == pytest.approx(45, abs=1)
-    assert run.shares.max() > 0.5
-    assert run.shares.argmax() > 0.75 * run.shares.size
 
 
 def test_they_fail_on_later_spikes_and_the_optimal_weights_lose(run):
@@ -69,25 +68,60 @@ def test_other_parameters_take_effect(page, run):
     assert other.design.theta == pytest.approx(norm.isf(1e-4) / np.sqrt(14))
 
 
-def test_the_flanks_vary_most_and_the_awkward_spike_is_broad(run):
+def test_the_flanks_vary_most_and_the_spikes_broaden(run):
     spread = run.residuals.std(axis=0)
     assert (spread[[7, 8, 14, 15]] / spread[:3].mean()).round().tolist() == [3] * 4
-    widths = [np.sum(x > x.max() / 2) for x in (run.awkward, run.s)]
-    assert widths[0] > widths[1]
+    widths = np.sum(run.windows > run.windows.max(axis=1, keepdims=True) / 2, axis=1)
+    assert [round(part.mean()) for part in np.split(widths, [run.half])] == [5, 6]
+    assert np.sum(widths[run.half :] > widths[: run.half].max()) >= 3
 
 
 def test_the_weights_turn_further_for_stronger_spikes(run):
-    slight, far = (np.corrcoef(run.s, x.weights)[0, 1] for x in (run.design, run.tilted))
+    slight, far = (np.corrcoef(run.s, run.best_weights(run.training / x))[0, 1] for x in (40, 24))
     assert far < slight
     assert np.exp(run.log_miss(run.s, run.s[None])) > 0.005
+
+
+def test_the_bound_holds_and_its_gradient_is_its_slope(run):
+    v = run.s / 5
+    value, gradient = run.log_bound(v, run.pulses)
+    assert run.log_miss(v, run.pulses) < value < 0
+    slope = approx_fprime(v, lambda v: run.log_bound(v, run.pulses)[0])
+    assert gradient == pytest.approx(slope, abs=1e-5)
+
+
+def test_the_weights_gain_on_bells_and_a_small_set_wins_most_of_it(run):
+    unit = [w / np.linalg.norm(w) for w in (run.mean_bell, run.v_bells)]
+    matched, optimal = (norm.sf(run.bells @ w - run.r).mean() for w in unit)
+    assert run.true_gain == pytest.approx(matched / optimal)
+    assert run.true_gain > 10
+    assert (np.median(run.widths) < 1.5, run.widths.max()) == (True, 8)
+    assert np.percentile(run.from_few, 10) > run.true_gain / 2
+
+
+def test_random_splits_mostly_gain_and_sometimes_lose_much(run):
+    assert round(np.median(run.gains)) == 6
+    assert 0.15 < np.mean(run.gains < 1) < 0.35
+    assert run.gains.min() < 0.01
+    surprises = []
+    for seen, new in run.splits:
+        w = run.best_weights(seen)
+        surprises.append(run.log_miss(w, new) - run.log_miss(w, seen))
+    assert np.mean(np.exp(surprises) > 100) > 0.1
+
+
+@pytest.mark.filterwarnings("ignore::corrlib.FewSamplesWarning")
+def test_the_worst_split_is_no_failure_of_the_solver(run):
+    seen, _ = run.splits[run.gains.argmin()]
+    channel = run.cl.Channel(run.cl.Pulses(seen))
+    design = run.cl.optimal_correlator(seen.mean(axis=0), channel, fa_probability=1e-6)
+    assert run.best_weights(seen) == pytest.approx(design.lam * design.weights, abs=1e-5)
 
 
 def test_the_large_gain_rests_on_one_spike(run):
     spikes = run.held_out / 24
     tails = norm.sf(spikes @ run.s / np.linalg.norm(run.s) - run.r)
     assert round(tails.max() / tails.sum(), 2) == 0.97
-    rest = np.delete(spikes, tails.argmax(), axis=0)
-    assert round(np.exp(run.log_miss(run.s, rest) - run.log_miss(run.tilted.weights, rest))) == 3
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import toeplitz
 from scipy.stats import norm
 
 pytestmark = pytest.mark.xdist_group("13_heartbeats")
@@ -21,13 +22,14 @@ def test_the_white_threshold_fails_and_the_plain_filter_is_useless(run):
 
 
 def test_the_design_sees_only_the_first_half(run):
-    assert (run.labels.size, len(run.pulses), len(run.new_pulses)) == (509, 259, 250)
+    assert (run.labels.size, len(run.pulses), len(run.new_pulses["optimal"])) == (509, 259, 250)
     last = run.gaps[run.first - 1][1]
     assert last <= run.labels[~run.early][0] <= run.gaps[run.first][0]
 
 
 def test_lining_up_moves_the_broad_beats_and_halves_the_misses(run):
-    milliseconds = (run.best_shift - 36) * 1000 / run.rate
+    shifts = (run.windows @ run.weights["whitened"])[run.nearby].argmax(axis=1)
+    milliseconds = (shifts - 36) * 1000 / run.rate
     assert np.median(milliseconds[run.kinds == "V"]) == pytest.approx(50, abs=5)
     assert np.median(milliseconds[run.kinds == "N"]) == 0
     assert run.unaligned["whitened matched"] > 2 * run.misses["whitened matched"]
@@ -53,42 +55,56 @@ def test_the_noise_is_not_gaussian(run):
 
 def test_the_miss_rate_is_a_count_over_weakened_receptions(run):
     w, noise = run.weights["whitened"], run.new_noise[::50]
-    receptions = run.new_pulses[:, None] / 4 + np.sqrt(15 / 16) * noise
+    pulses = run.new_pulses["whitened matched"]
+    receptions = pulses[:, None] / 4 + np.sqrt(15 / 16) * noise
     missed = receptions @ w < np.quantile(noise @ w, 0.99)
-    assert run.miss_rate(w, run.new_pulses, noise, 4) == pytest.approx(missed.mean())
+    assert run.miss_rate(w, pulses, noise, 4) == pytest.approx(missed.mean())
 
 
-def test_whitening_gains_and_the_optimal_weights_show_no_gain(run):
+def test_whitening_gains_and_the_optimal_weights_stay_within_the_margin(run):
     assert run.misses["plain matched"] > 0.98
     gains = np.diff(list(run.spare.values())[1:])
-    assert gains == pytest.approx([4.5, 0.5], abs=0.1)
-    assert run.delta + run.margin > run.misses["whitened matched"] / 3
-    for weaker in run.strengths.values:
-        delta, margin = run.paired_test(weaker)
-        assert delta < margin
+    assert gains == pytest.approx([4.0, 0.85], abs=0.05)
+    assert ((run.deltas > 0) & (run.deltas < run.margins)).all()
+    closeness = dict(zip(run.strengths.values, run.deltas / run.margins, strict=True))
+    assert max(closeness.values()) == closeness[6] > 0.85
     assert run.study.recommended == "whitened"
 
 
-def test_letting_each_detector_choose_its_place_leaves_the_verdict(run):
-    def miss_rates(w):
-        places = run.nearby[~run.early]
-        beats = run.windows[places[:, 0] + (run.windows @ w)[places].argmax(axis=1)]
-        parts = [(run.without(beats, k), run.without(run.new_noise, k)) for k in range(10)]
-        return np.array([run.miss_rate(w, *part, 4) for part in parts])
+def test_each_detector_is_judged_at_its_own_best_places(run):
+    for name, w in run.candidates.items():
+        sums = np.correlate(run.ecg - run.offset, w)
+        starts = run.labels[~run.early] - run.before
+        assert run.new_pulses[name] @ w == pytest.approx(
+            [sums[start - 36 : start + 37].max() for start in starts]
+        )
+    assert run.delta == pytest.approx(run.misses["whitened matched"] - run.misses["optimal"])
 
-    differences = miss_rates(run.weights["whitened"]) - miss_rates(run.weights["optimal"])
-    assert abs(differences.mean()) < 2.26 * 3 * differences.std()
+
+def test_the_whitened_filter_divides_the_signals_spectrum_by_the_noises():
+    t = np.arange(200)
+    s = np.exp(-(((t - 100) / 3) ** 2))
+    w = np.linalg.solve(toeplitz(0.9**t), s)
+    noise_spectrum = 0.19 / abs(1 - 0.9 * np.exp(-2j * np.pi * t / 200)) ** 2
+    response = np.fft.fft(w[-t])
+    assert response == pytest.approx(np.fft.fft(s).conj() / noise_spectrum, abs=1e-8)
+
+
+def test_the_noise_holds_little_at_the_high_frequencies_that_whitening_turns_up(run):
+    high = run.hertz > 90
+    assert run.below_peak(run.noise_spectrum)[high].max() < -40
+    plain, whitened = (run.below_peak(x)[high].max() for x in run.responses.values())
+    assert whitened > plain + 30
 
 
 def test_try_it(run):
     for w in run.weights["whitened"], run.optimal_weights(2):
-        assert round(100 * run.miss_rate(w, run.new_pulses, run.new_noise, 2)) == 3
+        assert round(100 * run.miss_rate(w, run.lined_up(w)[~run.early], run.new_noise, 2)) == 3
         lost = run.labels[~run.early][run.over_threshold(w, 2) < 1] / run.rate
         assert 209 < lost.min() < lost.max() < 213.5
     whitened, optimal = (run.over_threshold(run.weights[k], 4) for k in ("whitened", "optimal"))
     lift = optimal / whitened
     assert np.median(lift[run.ventricular]) == pytest.approx(1.1, abs=0.03)
-    assert np.sum(lift[run.ventricular] < 1) > 5
     assert np.median(lift[~run.ventricular]) < 0.97
     assert np.mean(whitened[run.ventricular] < 1) < 0.15
     assert np.mean(whitened[run.ventricular] / 2 < 1) > 0.9
