@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
 from scipy.special import lambertw
-from scipy.stats import gamma, laplace, norm
+from scipy.stats import norm, poisson
 
 import corrlib as cl
 
@@ -131,49 +130,41 @@ def test_the_optimal_weights_have_the_best_bound_where_covariances_miss_less(pag
     assert max(bounds, key=bounds.get) == "optimal"
 
 
-def exponent_from(cgf, largest):
-    def loss(v):
-        return np.mean(cgf(v) + v**2 / 2 - v * [4, 12]) + np.sqrt(np.mean(v**2))
-
-    options = {"xatol": 1e-9, "fatol": 1e-12}
-    bounds = [(0, largest)] * 2
-    return -minimize(loss, [0.1, 0.1], method="Nelder-Mead", bounds=bounds, options=options).fun
+def test_the_gains_in_decibels(page):
+    chapter = page(NAME)
+    assert round(ratio(chapter.with_fading(0.6)[1], "matched", "optimal")) == 9
+    gains = np.round([*chapter.fading_db.values(), *chapter.light_db.values()], 1)
+    assert gains.tolist() == [[0.1, 2.4], [0, 0.2], [0, 0.6]]
 
 
-def test_scipys_distributions_give_the_exponents_of_their_exact_cgfs(page):
-    by_law = page(NAME).by_law
-    exact = {
-        "Gaussian": exponent_from(lambda v: 4 * v**2, 2),
-        "logistic": exponent_from(lambda v: -np.log(np.sinc(24**0.5 / np.pi * v)), 0.64),
-        "Laplace": exponent_from(lambda v: -np.log(1 - 4 * v**2), 0.499),
-    }
-    assert {name: pair[1] for name, pair in by_law.items()} == pytest.approx(exact)
-    matched, optimal = by_law["Laplace"]
-    assert 0.5 < optimal / exact["Gaussian"] < 0.55
-    assert round(100 * (optimal / matched - 1)) == 4
+def test_the_bearable_noise_gives_the_asked_misses_in_a_simulation(page):
+    chapter, rng = page(NAME), np.random.default_rng(0)
+    db = chapter.bearable_db(cl.matched_correlator, chapter.air.interference, 0.1)
+    sums = rng.uniform(0, 2, (50_000, 24)) @ chapter.s**2 / np.linalg.norm(chapter.s)
+    assert norm.sf(sums / 10 ** (db / 20) - norm.isf(1e-6)).mean() == pytest.approx(0.1, abs=0.003)
 
 
-def test_a_miss_lies_in_a_tail_that_is_hardly_ever_seen(page):
-    assert 2 * laplace.sf(20, scale=2) < 1 / 20_000
-    v = page(NAME).tilt
-    below = np.exp(-20 * (0.5 - v)) * (0.5 + v)  # the tilted density's integral up to -20
-    assert round(1 / below) == 6
+def test_no_gain_is_given_for_misses_below_the_quantum_limit(page):
+    assert page(NAME).gain_db(cl.ShotNoise([20], [1]), 1e-6) is None
 
 
-def test_laplace_interference_that_is_always_on_ruins_the_false_alarms():
-    w, v = np.array([1, 3]) / 5**0.5, np.linspace(0, 0.37, 10_000)
-    cgf = -np.log(1 - 4 * np.outer(v, w) ** 2).mean(axis=1) + v**2 / 2
-    assert round(np.max(v - cgf), 3) == 0.054
-    variances = 1 + np.random.default_rng(0).exponential(8, (50_000, 48))
-    assert round(norm.sf(48 / np.sqrt(variances @ np.tile(w, 24) ** 2)).mean(), 3) == 0.011
-    assert round(norm.sf(48**0.5), 12) == 2e-12
+def test_in_daylight_the_likelihood_ratio_is_a_correlation(page):
+    chapter = page(NAME)
+    s, w = chapter.s, chapter.daylight_weights(3)
+    counts = np.random.default_rng(0).poisson(2, (20, 24))
+    log_ratios = (poisson.logpmf(counts, (s + 3) / 4) - poisson.logpmf(counts, 3 / 4)).sum(axis=1)
+    slopes = (log_ratios + s.sum() / 4) / (counts @ w)
+    assert slopes == pytest.approx(slopes[0])
+    assert chapter.by_day == pytest.approx(w, rel=1e-4)
 
 
-def test_the_cgf_of_a_spiky_echo():
-    kappa, v = 0.5, 0.2
-    b = 8 * v**2 / (2 * kappa)
-    mean = gamma(kappa).expect(lambda x: np.exp(b * x), ub=200)
-    assert np.log(mean) == pytest.approx(-kappa * np.log(1 - b), rel=1e-6)
+def test_a_darker_sky_flattens_the_weights(page):
+    chapter = page(NAME)
+    bright, dusk, dark = map(chapter.daylight_weights, chapter.skies.values())
+    assert bright == pytest.approx(chapter.s / np.sqrt(np.mean(chapter.s**2)), abs=0.06)
+    assert np.ptp(bright) > np.ptp(dusk) > np.ptp(dark)
+    worth = [np.log1p(20 / b) / np.log1p(1 / b) for b in (100, 0.01)]
+    assert (round(worth[0]), round(worth[1], 1)) == (18, 1.6)
 
 
 def test_slow_fading_leaves_the_weights_matched(page):
@@ -208,7 +199,7 @@ def test_a_bad_value_stops_with_its_name(page, name, value):
         {"np.exp(-(((t - 9) / 3) ** 2))": "(abs(t - 9) < 4)"},
         {"fading = cl.Uniform": "fading = cl.Binary"},
         {"[0.25, 1.75]), [0.5, 0.5]": "[0.5, 1, 2]), [0.5, 0.25, 0.25]"},
-        {"laws = {": 'laws = {"skewed": stats.skewnorm(4, scale=4),'},
+        {"b = 3": "b = 10"},
     ],
 )
 @pytest.mark.weekly
