@@ -168,57 +168,36 @@ def test_weights_matter_for_a_peaky_waveform(page):
     assert snr["limiter"] < snr["optimal weights"] - 6
 
 
-def test_whitening_wins_most_of_the_gain_against_ringing(page):
-    matched, whitened, optimal = page(NAME).ringing_snr.values()
-    assert round(matched - optimal, 1) == 5.8
-    assert 0 < whitened - optimal < 0.4
-
-
-def test_ringing_clutter_agrees_with_a_simulation(page):
-    chapter, rng = page(NAME, **OTHER), np.random.default_rng(0)
-    noise = np.convolve(impulses(rng, 1_200_009), chapter.taps, "valid").reshape(-1, 30)
-    noise += rng.normal(0, 2**0.5, noise.shape)
-    for name, design in chapter.designs.items():
-        s = chapter.at_snr(chapter.ringing_snr[name])
-        threshold = np.quantile(noise @ design.weights, 0.99)
-        assert np.mean((s + noise) @ design.weights > threshold) == approx(0.7, abs=0.025), name
-
-
 def test_a_balanced_ternary_optimum(page):
     chapter = page(NAME)
-    exponent, _, low, high, share = chapter.ours
+    exponent, magnitudes, _ = chapter.ours
     joint = chapter.joint
-    assert joint.magnitudes.round(1).tolist() == [0, 23.4]
-    assert round(1 / joint.shares[-1]) == 7
-    assert np.unique(abs(joint.weights).round(9)).tolist() == [0, approx(share**-0.5, rel=0.01)]
-    assert exponent == approx(joint.md_exponent, abs=2e-3)
-    assert [low, high] == approx(joint.magnitudes, rel=0.01)
+    assert magnitudes.tolist() == [0, 12]
+    assert joint.magnitudes == approx([0, 12], abs=1e-6)
+    assert joint.shares[-1] == approx(80 / 144)
+    assert exponent == approx(joint.md_exponent)
+    assert round(exponent, 2) == 2.14
+    guess = cl.optimal_correlator([0] * 4 + [12] * 5, chapter.neighbour, fa_exponent=1)
+    assert exponent == approx(guess.md_exponent)
 
 
-def test_what_the_explorer_shows(page):
-    chapter = page(NAME)
-    kind, best, ternary = chapter.contest(0.01, 36)
-    assert (kind, round(best[0], 2), round(ternary[0], 2)) == ("four levels", 10.46, 10.13)
-    row = [chapter.contest(0.2, power) for power in chapter.powers]
-    assert [kind for kind, *_ in row] == ["ternary"] * 5 + ["bipolar"]
-    assert (np.diff([best[4] for _, best, _ in row[:5]]) > 0).all()
-    assert chapter.contest(0.01, 4)[0] == "bipolar"
-    assert best[2] ** 2 > 4  # the smaller magnitude has room for that power
-    results = [chapter.contest(*stop) for stop in chapter.stops]
-    assert 1.05 < max(best[0] / ternary[0] for _, best, ternary in results) < 1.06
+def test_four_levels_win_against_a_neighbour_who_seldom_sends(page):
+    contests = page(NAME).contests
+    assert [best[1][0] > 0 for best, _ in contests.values()] == [True] * 3 + [False] * 3
+    best, ternary = contests[0.01]
+    assert (round(best[0], 2), round(ternary[0], 2)) == (11.59, 11.39)
 
 
 @pytest.mark.parametrize(
-    "chosen", [slice(9, None, 10), pytest.param(slice(None), marks=pytest.mark.weekly)], ids=str
+    "chosen", [slice(1, 2), pytest.param(slice(None), marks=pytest.mark.weekly)], ids=str
 )
-def test_the_explorers_map_is_corrlibs(page, chosen):
+def test_the_explorers_signals_are_corrlibs(page, chosen):
     chapter = page(NAME)
-    for p, power in chapter.stops[chosen]:
-        kind, best, _ = chapter.contest(p, power)
-        joint = cl.joint_design(chapter.with_clicks(p), signal_power=power, fa_exponent=0.5)
-        levels = np.unique([joint.magnitudes, -joint.magnitudes])
-        assert len(levels) == {"bipolar": 2, "ternary": 3, "four levels": 4}[kind]
-        assert best[0] == approx(joint.md_exponent, abs=3e-3)
+    for p in chapter.activity.values[chosen]:
+        exponent, magnitudes, _ = chapter.contests[p][0]
+        joint = cl.joint_design(chapter.sending(p), signal_power=80, peak=12, fa_exponent=1)
+        assert magnitudes == approx(joint.magnitudes, abs=0.05)
+        assert exponent == approx(joint.md_exponent, abs=1e-3)
 
 
 def test_the_limiters_cost_in_gaussian_noise(page):
@@ -239,9 +218,8 @@ def test_the_limiter_gains_little_in_laplace_clutter(page):
         {"cl.four_ask(1).waveform(n)": "np.tile([1.0, 0, -2], 24)"},
         {
             "np.sign,": 'np.sign, "blanker": lambda y: y * (abs(y) < 3),',
-            "cl.Binary(4)": "cl.Uniform(5)",
+            "clutter=cl.Binary(4)": "clutter=cl.Uniform(5)",
             "peaky[:2] = 10": "peaky[:1] = 30",
-            "0.8 ** np.arange(10)": "np.ones(4)",
         },
     ],
 )
@@ -250,7 +228,7 @@ def test_a_natural_edit_runs_and_stays_in_view(changes, edited):
     chapter = edited(NAME, changes)
     assert max(chapter.predicted, key=chapter.predicted.get) == "locally optimum"
     assert chapter.our_exponent == approx(chapter.beside_neighbour["optimal"][0])
-    assert chapter.ringing_snr["optimal weights"] < chapter.ringing_snr["matched filter"]
+    assert chapter.ours[0] == approx(chapter.joint.md_exponent, abs=3e-3)
 
 
 @pytest.mark.parametrize(
