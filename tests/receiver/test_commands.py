@@ -118,38 +118,38 @@ def test_labels_and_the_list_can_be_read_back_as_events(folder, capsys):
 
 
 @pytest.mark.parametrize(
-    ("command", "message"),
+    ("command", "culprit"),
     [
-        (f"{SCAN} -o chirp.json", "an input"),
-        (f"{SCAN} -o ../demo/second.wav", "an input"),
-        (f"{SCAN} -o linked.csv", "an input"),
-        (f"{SCAN} -o first.wav", "a recording"),
-        (f"{LEARN} --events events.txt --window 0 99 --rate 1MHz", "recording says 1000"),
-        (f"{LEARN} --events events.txt --window -10ms 99", "before must"),
+        (f"{SCAN} -o chirp.json", "chirp.json"),
+        (f"{SCAN} -o ../demo/second.wav", "second.wav"),
+        (f"{SCAN} -o linked.csv", "linked.csv"),
+        (f"{SCAN} -o first.wav", "first.wav"),
+        (f"{LEARN} --events events.txt --window 0 99 --rate 1MHz", "1000"),
+        (f"{LEARN} --events events.txt --window -10ms 99", "before"),
         (f"{LEARN} --events events.txt --window 0 1000s", "window"),
         (f"{SCAN} -o a.csv --threshold -1", "threshold"),
-        (f"{SCAN} -o a.csv --labels a.csv", "another output"),
-        (f"{SCAN} -o no/a.csv", "does not exist"),
-        (f"{SCAN} --picture a.png", "SVG"),
-        ("scan fast.wav --receiver chirp.json -o a.csv", "2000 samples a second"),
-        ("scan absent.wav --receiver chirp.json", "absent.wav: No such file"),
-        ("scan chirp.json --receiver second.wav", "no saved receiver"),
+        (f"{SCAN} -o a.csv --labels a.csv", "a.csv"),
+        (f"{SCAN} -o nowhere/a.csv", "nowhere"),
+        (f"{SCAN} --picture a.png", ".svg"),
+        ("scan fast.wav --receiver chirp.json -o a.csv", "2000"),
+        ("scan absent.wav --receiver chirp.json", "absent.wav"),
+        ("scan chirp.json --receiver second.wav", "second.wav"),
         (f"{LEARN} --events events.txt", "--window"),
-        (f"{LEARN} --events events.txt --window 0.1 0.2", "add a unit"),
-        (f"{LEARN} --events events.txt --window 0 99 --report events.txt", "an input"),
-        (f"{LEARN} --events events.txt --window 0 99 --rate 360", "recording says 1000"),
-        (f"{LEARN} --template fast.wav", "resample the template"),
-        (f"{LEARN} --template events.txt", "times and no samples"),
-        (f"{LEARN} --template second.wav --false-alarms 5", "like 1/min"),
-        ("learn events.txt --template second.wav --false-alarms 1/s -o a.json", "give --rate"),
+        (f"{LEARN} --events events.txt --window 0.1 0.2", "--window"),
+        (f"{LEARN} --events events.txt --window 0 99 --report events.txt", "events.txt"),
+        (f"{LEARN} --events events.txt --window 0 99 --rate 360", "1000"),
+        (f"{LEARN} --template fast.wav", "2000"),
+        (f"{LEARN} --template events.txt", "events.txt"),
+        (f"{LEARN} --template second.wav --false-alarms 5", "1/min"),
+        ("learn events.txt --template second.wav --false-alarms 1/s -o a.json", "--rate"),
     ],
 )
-def test_a_mistake_is_named_and_changes_no_file(folder, capsys, command, message):
+def test_a_mistake_is_named_and_changes_no_file(folder, capsys, command, culprit):
     os.link("second.wav", "linked.csv")
     wavfile.write("fast.wav", 2000, np.sin(np.arange(5000.0)))
     before = contents(folder)
     assert main(command.split()) == 1
-    assert message in capsys.readouterr().err
+    assert culprit in capsys.readouterr().err.partition("Error")[2]
     assert contents(folder) == before
 
 

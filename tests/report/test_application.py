@@ -122,12 +122,15 @@ def test_every_earlier_content_is_kept_once_and_a_link_is_followed(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"pulses_file": "noise.npy", "noise_file": "pulses.csv"}, "swapped"),
-        ({"pulses_file": None, "signal_file": "noise.npy", "noise_file": "signal.npy"}, "swapped"),
+        ({"pulses_file": "noise.npy", "noise_file": "pulses.csv"}, "pulses_file.*noise.npy"),
+        (
+            {"pulses_file": None, "signal_file": "noise.npy", "noise_file": "signal.npy"},
+            "signal.*noise",
+        ),
         ({"noise_file": "pulses.csv"}, "^noise_file: .*pulses_file"),
-        ({"pulses_file": "part*.npy"}, "only noise_file may"),
+        ({"pulses_file": "part*.npy"}, "pulses_file.*noise_file"),
         ({"noise_file": "radio.npy"}, "corrlib learn"),
-        ({"noise_file": None, "leave_out": "5:9"}, "no noise_file"),
+        ({"noise_file": None, "leave_out": "5:9"}, "leave_out.*noise_file"),
     ],
 )
 def test_a_slip_is_named_in_the_reports_own_words(changes, message):

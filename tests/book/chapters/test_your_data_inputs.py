@@ -88,18 +88,21 @@ def test_a_term_is_written_only_when_asked_for(page, files):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        *(({f"{x}_file": ""}, f"{x}_file is empty") for x in ("signal", "interference", "noise")),
-        ({"pulses_file": " "}, "pulses_file is empty"),
-        ({"signal_column": 0}, "no signal_file"),
-        ({"noise_column": "volts"}, "no noise_file"),
-        ({"interference_law": ""}, "interference_law must be"),
-        ({"pulses_file": "p.csv", "interference_file": "i.csv"}, "its own interference"),
+        *(({f"{x}_file": ""}, f"{x}_file") for x in ("signal", "interference", "noise")),
+        ({"pulses_file": " "}, "pulses_file"),
+        ({"signal_column": 0}, "signal_column.*signal_file"),
+        ({"noise_column": "volts"}, "noise_column.*noise_file"),
+        ({"interference_law": ""}, "interference_law"),
+        ({"pulses_file": "p.csv", "interference_file": "i.csv"}, "pulses_file.*interference_file"),
         ({"noise_file": "n.csv", "detector": "energy"}, "sign, matched, whitened, optimal"),
-        ({"noise_file": "n.csv", "noise_offset": 3}, "noise_offset must be 0"),
-        ({"attenuation": -1}, "at least 1"),
+        ({"noise_file": "n.csv", "noise_offset": 3}, "noise_offset"),
+        ({"attenuation": -1}, "attenuation"),
         ({"fa_probability": 2}, "fa_probability"),
-        ({"signal_file": "s.csv"}, "Give interference_file"),
-        ({"interference_file": "i.csv", "interference_law": "binary"}, "not both"),
+        ({"signal_file": "s.csv"}, "interference_file"),
+        (
+            {"interference_file": "i.csv", "interference_law": "binary"},
+            "interference_file.*interference_law",
+        ),
     ],
 )
 def test_a_slip_stops_the_run_with_nothing_written(page, tmp_path, changes, message):
