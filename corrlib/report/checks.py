@@ -241,6 +241,12 @@ def _roughness(series: Floats) -> float:
     return float(np.mean(np.diff(series) ** 2) / series.var()) if np.ptp(series) else math.inf
 
 
+class _Reading(NamedTuple):
+    level: float
+    least: float
+    most: float
+
+
 class Baseline:
     """What the pulses show of their own baseline, less the noise's.
 
@@ -254,8 +260,9 @@ class Baseline:
     level
         Where they surely rest, or 0 if that may be the noise's level. If they do not come to rest,
         it is the fitted constant.
-    most
-        The largest shift that they allow, which is infinite if they do not come to rest.
+    least, most
+        The sizes of shift that they allow, within two standard errors. If they do not come to rest,
+        those are 0 and infinity.
     """
 
     def __init__(self, pulses: Floats, noise: Noise, fa_probability: float) -> None:
@@ -266,11 +273,12 @@ class Baseline:
         self._averager = flat / flat.sum()
         readings = [self._read(pulses, *blocks) for blocks in _resting_blocks(pulses)]
         self.fitted = float(pulses.mean(axis=0) @ self._averager)
-        self.level = max((level for level, _ in readings), key=abs, default=self.fitted)
-        self.most = min((most for _, most in readings), default=math.inf)
+        self.level = max((x.level for x in readings), key=abs, default=self.fitted)
+        self.least = max((x.least for x in readings), default=0.0)
+        self.most = min((x.most for x in readings), default=math.inf)
 
-    def _read(self, pulses: Floats, *blocks: Indices) -> tuple[float, float]:
-        """`level` and `most`, as an outer block of samples shows them, beside an inner one."""
+    def _read(self, pulses: Floats, *blocks: Indices) -> _Reading:
+        """What an outer block of samples shows, beside an inner one."""
         outer, inner = (pulses @ self._noise.whiten.averager(x, pulses.shape[1]) for x in blocks)
         level = float(outer.mean())
         heights = np.sign(level) * outer
@@ -278,7 +286,8 @@ class Baseline:
         if falls.mean() > scipy.stats.sem(falls):  # a pulse that is falling may fall as far again
             heights = heights - falls
         is_sure = heights.mean() > _SURE * self._error(heights)
-        return level if is_sure else 0.0, abs(level) + 2 * self._error(outer)
+        least = max(heights.mean() - 2 * self._error(heights), 0)
+        return _Reading(level if is_sure else 0.0, least, abs(level) + 2 * self._error(outer))
 
     def _error(self, levels: Floats) -> float:
         record = self._noise.record
@@ -311,11 +320,12 @@ class Baseline:
         return bool(at_rest and harm > _GRAVE_SHIFT and (pulses @ immune).min() > safe)
 
     def check(self, w: Floats) -> Iterator[Caution]:
+        likely_harmful = self._shift(w, self.least) > _HARMLESS_SHIFT
+        may_reach_threshold = self._shift(w, self.most) > max(self._threshold, _GRAVE_SHIFT)
         if self._shift(w, self.level) > _HARMLESS_SHIFT:
             passage = "baseline" if self.most < math.inf else "constant"
             yield Caution("baseline", words(passage, self.level, self._noise))
-        # The baseline alone might reach the threshold.
-        elif self._shift(w, self.most) > max(self._threshold, _GRAVE_SHIFT):
+        elif likely_harmful or may_reach_threshold:
             yield Caution("unproved baseline", words("unproved_baseline"), failed=False)
 
     def limits(self, w: Floats) -> Iterator[str]:

@@ -131,6 +131,14 @@ def test_a_pulse_that_barely_rests_ignores_the_baseline_only_if_that_loses_no_pu
     assert [(x.kind, x.failed) for x in weak.cautions] == [("unproved baseline", False)]
 
 
+def test_a_baseline_that_few_pulses_only_suggest_is_neither_built_nor_failed():
+    box = 2.0 * (abs(T - 15.5) < 8)
+    hiss = HISS[:40] - HISS[:40].mean(axis=0)
+    error = 1 / np.sqrt(40 * 8)  # of the level in the outer half of the quiet samples
+    found = [trial_of(box + hiss + k * error, X).cautions for k in (0, 3.4, 6)]
+    assert [[x.kind for x in one] for one in found] == [[], ["unproved baseline"], ["baseline"]]
+
+
 def test_a_baseline_that_is_well_measured_leaves_the_matched_filter_as_it_is():
     w = trial_of(P, SHORT, fa_probability=1e-2).detector.weights
     mean = P[:300].mean(axis=0) - SHORT[:10_000].mean()
