@@ -67,7 +67,7 @@ def test_whitening_gains_and_the_optimal_weights_stay_within_the_margin(run):
     assert gains == pytest.approx([4.0, 0.85], abs=0.05)
     assert ((run.deltas > 0) & (run.deltas < run.margins)).all()
     closeness = dict(zip(run.strengths.values, run.deltas / run.margins, strict=True))
-    assert max(closeness.values()) == closeness[6] > 0.85
+    assert [x for x, share in closeness.items() if share > 0.85] == [6, 7]
     assert run.study.recommended == "whitened"
 
 
