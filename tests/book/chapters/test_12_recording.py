@@ -100,9 +100,10 @@ def test_the_weights_gain_on_bells_and_a_small_set_wins_most_of_it(run):
 
 
 def test_random_splits_mostly_gain_and_sometimes_lose_much(run):
-    assert round(np.median(run.gains)) == 6
-    assert 0.15 < np.mean(run.gains < 1) < 0.35
-    assert run.gains.min() < 0.01
+    gains = np.exp(run.log_gains)
+    assert round(np.median(gains)) == 6
+    assert 0.15 < np.mean(gains < 1) < 0.35
+    assert gains.min() < 0.01
     surprises = []
     for seen, new in run.splits:
         w = run.best_weights(seen)
@@ -112,10 +113,19 @@ def test_random_splits_mostly_gain_and_sometimes_lose_much(run):
 
 @pytest.mark.filterwarnings("ignore::corrlib.FewSamplesWarning")
 def test_the_worst_split_is_no_failure_of_the_solver(run):
-    seen, _ = run.splits[run.gains.argmin()]
+    seen, _ = run.splits[np.argmin(run.log_gains)]
     channel = run.cl.Channel(run.cl.Pulses(seen))
     design = run.cl.optimal_correlator(seen.mean(axis=0), channel, fa_probability=1e-6)
     assert run.best_weights(seen) == pytest.approx(design.lam * design.weights, abs=1e-5)
+
+
+def test_spikes_too_weak_for_the_threshold_keep_the_matched_weights(run):
+    weak = run.training / 200
+    assert run.best_weights(weak) == pytest.approx(weak.mean(axis=0))
+
+
+def test_the_splits_of_unweakened_spikes_do_not_overflow(page):
+    assert np.isfinite(page("12_recording", attenuation=1).decades).all()
 
 
 def test_the_large_gain_rests_on_one_spike(run):
