@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from corrlib._arguments import Floats, Indices, positive
 from corrlib._numerics.roots import ConvergenceError
 from corrlib._progress import progress_bar
-from corrlib.files import Recording, Source
+from corrlib.files import Recording
 from corrlib.receiver import inputs
 from corrlib.receiver.chain import Chain
 from corrlib.receiver.filtering import Samples, power, runs
@@ -29,7 +29,6 @@ from corrlib.receiver.receiver import (
     level_error,
     noise_levels,
     opened,
-    scanner_of,
 )
 from corrlib.receiver.scoring import COUNTABLE, Alarms, Bench, Outcome, best_near
 from corrlib.report.trials import BLOCKS, Caution, Findings, Trial, choose, duration, judge
@@ -157,7 +156,7 @@ def learn_receiver(
         cautions += _threshold_notes(task, receiver, survey.alarms)
 
     # See what a scan lists, since it tests each peak's shape too.
-    scores = _listed_scores(receiver, data)
+    receiver, scores = _rehearsed(receiver, data)
     safer = _with_a_margin(receiver, separation, scores)
     if safer.threshold > receiver.threshold:
         cautions.append(caution("margin", receiver.threshold, safer.threshold))
@@ -337,11 +336,21 @@ def _finished(task: _Task, name: str, chain: Chain, survey: _Survey, outcome: Ou
     )
 
 
-def _listed_scores(receiver: Receiver, data: Training) -> Floats:
-    """The score with which a scan lists each known pulse, or else 0."""
-    blocks = scanner_of(receiver).blocks(Source.from_array(data.samples))
-    listed = np.concatenate([block.pulses for block in blocks])
-    return best_near(listed["at"], listed["score"], data.marks.starts, data.length)
+def _rehearsed(receiver: Receiver, data: Training) -> tuple[Receiver, Floats]:
+    """The receiver with its times set right, and the score that a scan gives each known pulse.
+
+    An average ends with its window, while the whitened pulse rings on. That can delay its peak.
+    """
+    with warnings.catch_warnings(action="ignore", category=ReceiverWarning):
+        found = receiver.scan(data.samples)
+    at, starts = found.index - receiver.mark, data.marks.starts
+    scores = best_near(at, found.score, starts, data.length)
+    if data.averaged and scores.any():
+        delays = (
+            at[np.searchsorted(at, starts[scores > 0] - (data.length + 1) / 2)] - starts[scores > 0]
+        )
+        receiver = replace(receiver, mark=receiver.mark - int(np.median(delays)))
+    return receiver, scores
 
 
 def _with_a_margin(receiver: Receiver, separation: Separation, scores: Floats) -> Receiver:
@@ -365,10 +374,11 @@ def _failures(
     if not scores.size and (data.template is None or separation.copy.size):
         yield caution("untested", failed=True)
     # The marks are the surest evidence, since the other pulses were picked for their height.
-    for tested, least in (scores[is_marked], 0), (scores, BY_CHANCE):
+    for tested, are_marks in (scores[is_marked], True), (scores, False):
         missed = int(np.sum(tested < 1))
-        if missed > max(tested.size / 4, least):
-            yield caution("missed", missed, tested.size, not least, failed=missed > tested.size / 2)
+        if missed > max(tested.size / 4, 0 if are_marks else BY_CHANCE):
+            most = tested.size / (2 if are_marks else 3)
+            yield caution("missed", missed, tested.size, are_marks, failed=missed > most)
             break
     leads = scores[~is_marked & (scores >= 1)] - 1
     if leads.size > max(is_marked.sum(), COUNTABLE):

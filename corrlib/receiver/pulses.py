@@ -43,6 +43,7 @@ _EXACT = 0.9998  # likewise, for the very same samples but for rounding
 _FAINT = 1 / 3  # of the size of a strong pulse, which is 10 dB
 _BAND = 1.25  # from the least height in a band to the greatest: 1 deviation, at a usual bar
 _MODELS = 20  # pulses, whose average has a twentieth of one's noise
+_FAR_MORE = 400  # in squared heights, which is some twenty pulses at a usual bar
 _ROUNDS = 3  # each leaves a fraction of the pulses that the one before left
 _SHORT_ORDER = 4  # flattens a slope or two resonances, but cannot cancel a train of pulses
 _USUAL_OVER = 4096  # samples, whose median energy gives the noise's level to about 1%
@@ -77,6 +78,8 @@ class Finder:
     """The matched filter."""
     plain: Chain | None
     """Pearson's correlation with the pulse as it was given, if it has a shape for that."""
+    delay: int = 0
+    """Of a pulse's peak: the filter ends with the template, and the whitened pulse does not."""
     is_steady: bool = False
     """Whether the noise, less its clicks, varies in energy no more than Gaussian noise does."""
     width: float = 1.0
@@ -86,18 +89,21 @@ class Finder:
 
     @classmethod
     def of(cls, data: Training, order: int, plain: Chain | None) -> "Finder":
-        chain = data.matched(order).head
+        whole = data.matched(order)
+        chain = whole.head
+        echo = scipy.signal.correlate(whole.pulse[0], chain.pulse[0], "valid")
+        delay = int(np.abs(echo).argmax())
         y = _without_clicks(chain.whitened(data.noise[: ENOUGH // 4 + 16 * data.length]), chain)
         height, misfit = cls(replace(chain, weights=chain.weights[-1:]), None).fit(y)
         free = np.flatnonzero(height)
         if not free.size:
-            return cls(chain, plain)
+            return cls(chain, plain, delay)
         is_steady = bool(np.mean(misfit[free] < 0) > 0.9)
         # Pulses that are still in the noise widen its tail, so the median is the first choice.
         shares = [0.5, 0.5 if is_steady else 0.95]
         gaussian = scipy.stats.chi.ppf(shares, 1 if chain.coherent else 2)
         width, wider = np.maximum(np.quantile(np.abs(height[free]), shares) / gaussian, 1)
-        return cls(chain, plain, is_steady, width, max(wider / width, 1))
+        return cls(chain, plain, delay, is_steady, width, max(wider / width, 1))
 
     def find(self, samples: Samples, marks: Indices) -> Found:
         y = self.chain.whitened(samples)
@@ -172,7 +178,7 @@ class Finder:
         merit = height**2 - np.where(height < 0, OUTLIER**2 / 2, 0)
         at = Peaks.of(merit, usual_dead(self.chain.duration)).at
         at = at[merit[at] > 1]
-        return at, height[at], misfit[at]
+        return (at - self.delay).clip(0), height[at], misfit[at]
 
     def _plainly(self, samples: Samples, at: Indices, height: Floats) -> tuple[Floats, Mask, Mask]:
         """Without whitening: how like the given pulse each peak is, whether that explains half of
@@ -320,7 +326,7 @@ def separate(data: Training, marks: Indices) -> Separation:
         if abs(found.pulses.size - before) <= before / 100:
             break
 
-    known = np.union1d(marks, found.pulses)
+    known = np.union1d(marks, found.pulses) if found.pulses.size > BY_CHANCE else marks
     trains = [Train(plain, 2 / 3), Train(plain)] if plain else []
     train = next((train for train in trains if train.fills(data.samples, known)), None)
     rule: Finder | Train = finder
@@ -344,22 +350,26 @@ def _first_search(readings: list[Training], marks: Indices) -> tuple[Training, F
     """With the pulse as it was given, unless another reading of it finds far more."""
     searches = [_search(data, marks, _plain(data)) for data in readings]
     data, finder, found = searches[0]
-    # Whitening can ruin a template that is drawn, or cut from a baseline. So the recording's own
-    # largest matches are tried too, as if they had been marked.
-    if data.template is not None and finder.plain and not data.bank.any():
+    # Whitening can ruin a template that is drawn, or cut from a baseline, and cancels pulses that
+    # rule the spectrum. So try too what the plain matches say, both of the pulse and of the noise.
+    if finder.plain and not data.bank.any():
         at, sizes = Train(finder.plain).matches(data.samples)
         if at.size > BY_CHANCE:
-            seeds = np.sort(at[np.argsort(-sizes)[:BY_CHANCE]])
-            seeded = replace(_lined_up(data, _NONE, seeds), averaged=True)
-            searches.append(_search(seeded, seeds, finder.plain))
+            seeds = marks
+            if not marks.size:
+                seeds = np.sort(at[np.argsort(-sizes)[:BY_CHANCE]])
+                data = replace(_lined_up(data, _NONE, seeds), averaged=True)
+            with suppress(ValueError):  # the matches leave too little noise
+                data = data.without(np.union1d(marks, at), _SHORT_ORDER)
+            searches.append(_search(data, seeds, finder.plain))
     best = max(searches, key=lambda search: search[2].evidence)
-    return best if best[2].evidence > 2 * found.evidence + _SURE**2 else searches[0]
+    return best if best[2].evidence > found.evidence + _FAR_MORE else searches[0]
 
 
 def _search(data: Training, marks: Indices, plain: Chain | None) -> tuple[Training, Finder, Found]:
-    """Regular pulses have spectral lines, as hum has, and a long whitener cancels them. So short
-    ones are tried too, and the one under which the pulses stand out most is taken."""
-    orders = sorted({0, min(_SHORT_ORDER, data.order), data.order}, reverse=True)
+    """Regular pulses have spectral lines, as hum has, and a long whitener cancels them. So a short
+    one is tried too, and the one under which the pulses stand out most is taken."""
+    orders = sorted({min(_SHORT_ORDER, data.order), data.order}, reverse=True)
     finders = [Finder.of(data, order, plain) for order in orders]
     searches = [(data, finder, finder.find(data.samples, marks)) for finder in finders]
     return max(searches, key=lambda search: search[2].evidence)
@@ -367,7 +377,7 @@ def _search(data: Training, marks: Indices, plain: Chain | None) -> tuple[Traini
 
 def _lined_up(data: Training, marks: Indices, others: Indices = _NONE) -> Training:
     """With these pulses as its marks. Their average takes a template's place if it matches the
-    pulses that are left out of it better than the template does."""
+    pulses that are left out of it a tenth better than the template does."""
     most = min(_MOST_PULSES, max(ENOUGH // data.length, 4))
     starts = np.union1d(spread(marks, most), spread(others, most))
     zeros = np.zeros(starts.size)
@@ -380,10 +390,9 @@ def _lined_up(data: Training, marks: Indices, others: Indices = _NONE) -> Traini
         return data
     pulses = size_limited(data.pulses(chain))
     given = scipy.signal.convolve(data.template, chain.whitener)[: data.length]
-    average_wins = (
-        np.median(_shares(pulses.sum(axis=0) - pulses, pulses) - _shares(given, pulses)) > 0
-    )
-    return replace(data, averaged=bool(average_wins))
+    gains = _shares(pulses.sum(axis=0) - pulses, pulses) / (_shares(given, pulses) + 1e-300)
+    # Lining up flatters the average, which also lacks the whitener's ringing.
+    return replace(data, averaged=bool(np.median(gains) > 1.1))
 
 
 def _aligned(chain: Chain, data: Training) -> Marks:

@@ -195,16 +195,18 @@ class Receiver:
         """
         chain = self.chain
         threshold = self.threshold if threshold is None else positive(threshold, "threshold")
-        scanner = replace(scanner_of(self), threshold=threshold)
+        scanner = Scanner(
+            chain, threshold, self.dead_samples, Gaps(self.shortest_gap, self.least_step)
+        )
         found = []
-        signs = np.zeros(3, int)
+        inverted = 0
         gaps: list[tuple[int, int]] = []
         levels = [np.zeros(0)]
         with opened(recording) as source, progress_bar(source.size, shown=progress) as bar:
             self._check(source, rate)
             for block in scanner.blocks(source):
                 found.append(block.pulses)
-                signs += block.signs
+                inverted += block.inverted
                 extend_gaps(gaps, block.gaps)
                 if block.output.size >= min(source.size, chain.level_window, BLOCK // 2):
                     levels.append(noise_levels(block.output, chain.level_window))
@@ -214,11 +216,16 @@ class Receiver:
             pulses = pulses[pulses["at"] + self.mark < source.size]
             strong = int(np.sum(pulses["score"] > 1.5 * self.threshold))
             cautions = [*self._level_cautions(np.concatenate(levels), source.size, strong)]
-            if self._is_swapped(source, strong):
+            if self._is_swapped(source, replace(scanner, threshold=self.threshold), strong):
                 cautions.append(caution("swapped"))
-        upright, unclear, inverted = signs.tolist()
+        # One tone that is upside down looks much like one half a cycle later, but many do not.
+        unclear = int(pulses["is_lower"].sum())
+        upright = pulses.size - unclear
+        is_inverted = _far_more(unclear + inverted, upright)
+        if is_inverted:
+            pulses = pulses[~pulses["is_lower"]]
         due = self.false_alarm_rate * source.size / self.rate
-        if _far_more(unclear + inverted, upright) or _far_more(inverted, max(upright / 8, due)):
+        if is_inverted or _far_more(inverted, max(upright / 8, due)):
             cautions.append(caution("inverted", unclear + inverted))
         if gaps:
             cautions.append(caution("gaps", gaps, source.size))
@@ -226,7 +233,7 @@ class Receiver:
             cautions.append(caution("not_ready"))
         for text in reversed(cautions):
             warnings.warn(ReceiverWarning(text), stacklevel=2)
-        index = pulses["at"] + self.mark
+        index = (pulses["at"] + self.mark).clip(0)
         return Detections(
             index=index,
             time=index / self.rate,
@@ -301,13 +308,13 @@ class Receiver:
                 f"the recording has {source.size} samples, but the receiver needs {least} or more."
             )
 
-    def _is_swapped(self, source: Source, strong: int) -> bool:
+    def _is_swapped(self, source: Source, scanner: Scanner, strong: int) -> bool:
         """Whether a recording with no strong pulse has many at its start, with I and Q swapped."""
         if strong or not self.is_complex or self.chain.envelope:
             return False
         head = source.read(0, min(BLOCK, max(source.size, BLOCK) // 8))  # at little cost
         straight, swapped = (
-            sum(block.pulses.size for block in scanner_of(self).blocks(Source.from_array(samples)))
+            sum(block.pulses.size for block in scanner.blocks(Source.from_array(samples)))
             for samples in (head, 1j * head.conj())
         )
         return _far_more(swapped, straight)
@@ -372,11 +379,6 @@ def load_receiver(path: PathLike) -> Receiver:
     True
     """
     return _read(path)
-
-
-def scanner_of(receiver: Receiver) -> Scanner:
-    gaps = Gaps(receiver.shortest_gap, receiver.least_step)
-    return Scanner(receiver.chain, receiver.threshold, receiver.dead_samples, gaps)
 
 
 def caution(kind: str, *facts: object, failed: bool = False) -> Caution:

@@ -150,7 +150,7 @@ def noise_energy(chain: Chain) -> float:
 FIT = np.dtype(
     [(name, np.intp) for name in ("at", "row", "worst")]
     + [(name, float) for name in ("score", "height", "amplitude", "correlation")]
-    + [(name, bool) for name in ("is_click", "is_shaped")]
+    + [(name, bool) for name in ("is_click", "is_shaped", "is_lower")]
 )
 
 
@@ -206,8 +206,8 @@ def _fit(chain: Chain, samples: Samples, fits: Samples, threshold: float) -> Non
 class Block(NamedTuple):
     pulses: Samples
     """A fit for each pulse, in order of time."""
-    signs: Indices
-    """How many pulses fit best upright, slightly better upside down, and clearly so."""
+    inverted: int
+    """How many more there are that are clearly upside down."""
     output: Samples
     gaps: list[tuple[int, int]]
 
@@ -236,10 +236,10 @@ class Scanner:
             samples, gaps = self._read(source, first, stop + rim + chain.length)
             gaps = [(max(a, start), min(b, stop)) for a, b in gaps if a < stop and b > start]
             scores = chain.scores(samples)
-            pulses, signs = self.pulses(samples, scores)
+            pulses, inverted = self.pulses(samples, scores)
             pulses["at"] += start - rim
             own = (pulses["at"] >= start) & (pulses["at"] < stop)
-            yield Block(pulses[own], signs, scores.output[rim:][: stop - start], gaps)
+            yield Block(pulses[own], inverted, scores.output[rim:][: stop - start], gaps)
 
     def _read(self, source: Source, first: int, last: int) -> tuple[Samples, list[tuple[int, int]]]:
         """Samples at the learnt offset, with NaN in gaps and beyond the recording, and the gaps."""
@@ -256,15 +256,15 @@ class Scanner:
             samples = np.pad(samples, beyond, constant_values=np.nan)
         return samples, gaps
 
-    def pulses(self, samples: Samples, scores: Scores) -> tuple[Samples, Indices]:
-        """The pulses in samples that start with the chain's history."""
+    def pulses(self, samples: Samples, scores: Scores) -> tuple[Samples, int]:
+        """The pulses in samples that start with the chain's history, and how many are inverted."""
         chain = self.chain
         is_loud = scores.score >= self.threshold
         is_loud |= scores.score <= -self.threshold
         at = np.flatnonzero(is_loud)
         loud = Peaks(at, scores.score[at], scores.row[at].astype(np.intp))
         listed = taken = np.zeros(0, FIT)
-        signs = np.zeros(3, np.intp)
+        inverted = 0
         for _ in range(_LOOKS):
             if not loud.at.size:
                 break
@@ -273,11 +273,12 @@ class Scanner:
                 chain, samples, peaks._replace(at=peaks.at + chain.history), self.threshold
             )
             fits["at"] -= chain.history
+            fits["is_lower"] = is_lower
             settled = ~self._in_shadow(fits)
             is_pulse = settled & fits["is_shaped"] & ~fits["is_click"]
             is_pulse &= ~self._is_tail(fits, taken)
             is_upright = is_pulse & (fits["score"] > 0)
-            signs += np.bincount(np.where(is_upright, is_lower, 2)[is_pulse], minlength=3)
+            inverted += int(np.sum(is_pulse & ~is_upright))
             listed = np.sort(np.append(listed, fits[is_upright]), order="at")
             hidden = loud.at[~near(loud.at, listed["at"], self.dead)]
             if chain.normalised and chain.length > chain.duration:  # a neighbour's window holds it
@@ -290,16 +291,16 @@ class Scanner:
             samples[fits["worst"][fits["is_click"]].clip(max=samples.size - 1)] = np.nan
             loud = self._look_again(samples, hidden)
             loud = loud.take(~near(loud.at, listed["at"], self.dead))
-        return listed, signs
+        return listed, inverted
 
     def _tops(self, loud: Peaks) -> tuple[Peaks, Mask]:
-        """The highest peaks of either sign, and which are upright beside a deeper trough."""
+        """The highest peaks of either sign, and which have a deeper trough in their own carrier."""
         is_trough = loud.score < 0
         peaks = loud.take(
             highest(loud.at, _merits(self.chain, loud.score, self.threshold), self.dead)
         )
         deepest = highest(loud.at, np.abs(loud.score), self.dead)
-        return peaks, near(peaks.at, loud.at[deepest[is_trough[deepest]]], self.dead)
+        return peaks, near(peaks.at, loud.at[deepest[is_trough[deepest]]], self.chain.duration / 4)
 
     def _in_shadow(self, fits: Samples) -> Mask:
         """Whether each would fall below the threshold without a higher one's sidelobe. The first

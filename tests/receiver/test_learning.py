@@ -156,15 +156,18 @@ def test_a_code_that_fills_the_recording(made):
 
 
 @pytest.mark.slow
-def test_events_on_different_carriers_are_found_by_their_envelope(made):
+@pytest.mark.parametrize("marked", [False, True])
+def test_events_on_different_carriers_are_found_by_their_envelope(made, marked):
     rng = np.random.default_rng(0)
-    starts = np.arange(80) * 500 + 100
-    first, second = (made.noise("complex", 41_000, seed) for seed in (1, 2))
+    starts = np.arange(30) * 300 + 100
+    keying = np.array([1, 1, 0, 0, 1, 0, 1, 0, 0, 0, 1, 1, 1, 0, 0, 1]).repeat(2)
+    first, second = (made.noise("complex", 9200, seed) for seed in (1, 2))
     for samples in first, second:
         for start in starts:
             carrier = np.exp(2j * np.pi * (rng.random() + rng.random() * np.arange(32)))
-            samples[start : start + 32] += 4 * np.tile([1, 1, 0, 0, 1, 0, 0, 0], 4) * carrier
-    receiver = made.learn(first, events=starts, window=(0, 32), false_alarm_rate=1e-6)
+            samples[start : start + 32] += 8 * keying * carrier
+    given = {"events": starts, "window": (0, 32)} if marked else {"template": keying}
+    receiver = made.learn(first, false_alarm_rate=1e-6, **given)
     assert "envelope" in receiver.rival
     assert np.isin(starts, receiver.scan(second).index).mean() > 0.9
 
@@ -254,7 +257,7 @@ def test_weak_unmarked_pulses_do_not_lift_the_threshold(made):
 @pytest.mark.slow
 def test_strong_spikes_that_grow_broader_are_still_recognised(made):
     time = np.arange(-20, 20)
-    starts = np.arange(60) * 500 + 200
+    starts = np.arange(60) * 500 + np.random.default_rng(0).integers(50, 400, 60)
     samples = made.noise("wandering", 60_000, 0)[:30_400]
     for start, width in zip(starts, np.linspace(2, 3.6, 60), strict=True):
         samples[start : start + 40] += 600 * np.exp(-0.5 * (time / width) ** 2)
@@ -313,14 +316,85 @@ def test_noise_that_is_not_gaussian_holds_no_pulses(made, kind):
 
 
 @pytest.mark.slow
-def test_a_complete_list_makes_a_look_alike_noise(made):
+@pytest.mark.parametrize("marked", [0, 5, 10])
+def test_look_alikes_are_noise_though_they_outnumber_the_pulses(made, marked):
     other = made.chirp + 0.8 * made.noise("white", 64, 7) / 8
-    samples = made.with_pulses(made.noise("white", 60_000, 0), made.chirp, STARTS, 40)
-    samples = made.with_pulses(samples, other, STARTS + 900, 40)
-    receiver = made.learn(samples, events=STARTS, window=(0, 64), false_alarm_rate=1e-5)
-    missed, false = errors(receiver.scan(samples), STARTS)
-    assert missed == 0
-    assert false <= 2
+    starts = STARTS[:10]
+    samples = made.with_pulses(made.noise("white", 20_000, 0), made.chirp, starts, 40)
+    samples = made.with_pulses(samples, other, np.add.outer(starts, [400, 900, -500]).ravel(), 40)
+    given = {"events": starts[:marked], "window": (0, 64)} if marked else {"template": made.chirp}
+    receiver = made.learn(samples, false_alarm_rate=1e-5, **given)
+    assert receiver.ready
+    assert errors(receiver.scan(samples), starts) == (0, 0)
+
+
+def wave(seed, size=12_000):
+    """Like breathing: its rhythm and depth wander. Also the samples of its crests."""
+    pace, depth, noise = np.random.default_rng(seed).normal(size=(3, size))
+    cycles = np.cumsum(1 + lfilter([0.01], [1, -0.997], pace)) / 100
+    samples = (1 + lfilter([0.008], [1, -0.998], depth)) * np.cos(2 * np.pi * cycles) + noise / 30
+    return samples, np.flatnonzero(np.diff(np.floor(cycles)))[:-1]
+
+
+@pytest.mark.parametrize("marked", [False, True])
+def test_a_steady_wave_is_a_train_of_pulses(made, marked):
+    (first, crests), (second, truth) = wave(0), wave(1)
+    given = {"events": crests[::25] - 35, "window": (0, 70)}
+    receiver = made.learn(
+        first, false_alarm_rate=1e-4, **given if marked else {"template": np.hanning(70)}
+    )
+    assert receiver.ready
+    assert "train" in cautions(receiver)
+    assert max(errors(receiver.scan(second), truth - 35, tolerance=10)) <= 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("marked", [0, 5])
+def test_hum_in_the_pulses_shape_is_no_train_and_delays_no_pulse(made, marked):
+    bump = np.hanning(40)
+    starts = np.arange(50) * 590 + np.random.default_rng(0).integers(100, 400, 50)
+    hum = 10 * np.sin(np.arange(30_000) / 8)
+    first, second = (
+        made.with_pulses(made.noise("white", 30_000, seed) + hum, bump, starts, 4)
+        for seed in (0, 1)
+    )
+    given = {"events": starts[:marked], "window": (0, 40)} if marked else {"template": bump}
+    receiver = made.learn(first, false_alarm_rate=1e-6, **given)
+    found = receiver.scan(second).index
+    assert found.size == starts.size
+    assert abs(np.median(found - starts)) <= 1
+
+
+@pytest.mark.slow
+def test_a_drawn_template_gives_way_to_the_recordings_own_pulses(made):
+    time = np.arange(-36, 36)
+    beat = np.interp(time, [-12, -8, 0, 6, 12], [0, -40, 300, -80, 0])
+    starts = np.arange(80) * 290 + np.random.default_rng(0).integers(50, 150, 80)
+    first, second = (
+        made.with_pulses(made.noise("wandering", 24_000, seed), beat, starts, 1) for seed in (0, 1)
+    )
+    receiver = made.learn(first, template=np.exp(-((time / 9) ** 2)), false_alarm_rate=1e-6)
+    assert receiver.findings.trials["matched"].pulses == starts.size
+    assert errors(receiver.scan(second), starts) == (0, 0)
+
+
+@pytest.mark.parametrize("varies", [False, True])
+def test_only_a_model_that_the_recording_belies_gets_a_margin(made, varies):
+    first = made.with_pulses(made.noise("white", 20_000, 0), made.chirp, STARTS[:10], 100)
+    if varies:
+        first[STARTS[:10, None] + np.arange(64)] += 3 * made.noise("white", 640, 1).reshape(10, 64)
+    receiver = made.learn(first, template=made.chirp, false_alarm_rate=1e-6)
+    assert ("margin" in cautions(receiver)) == varies
+    later = made.with_pulses(made.noise("white", 20_000, 2), made.chirp, STARTS[:2], [10, 40])
+    assert receiver.scan(later).index.tolist() == STARTS[varies:2].tolist()
+
+
+@pytest.mark.slow
+def test_weak_unmarked_pulses_leave_impulsive_noise_its_false_alarms(made):
+    noise = made.noise("impulsive", 60_000, 5)
+    first = made.with_pulses(noise, made.chirp, range(300, 59_000, 600), 5.6)
+    receiver = made.learn(first, template=made.chirp, false_alarm_rate=3e-5)
+    assert 15 < len(receiver.scan(made.noise("impulsive", 1_000_000, 6))) < 60
 
 
 @pytest.mark.slow

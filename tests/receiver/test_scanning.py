@@ -235,6 +235,15 @@ def test_a_damaged_receiver_gets_a_clear_error(tmp_path, spoil, message):
         load_receiver(tmp_path / "bad.json")
 
 
+def test_inverted_tones_are_not_listed_half_a_cycle_off(made):
+    tone = np.hanning(100) * np.sin(np.pi * np.arange(100) / 4)
+    receiver = made.learn(made.noise("white", 20_000, 0), template=tone, false_alarm_rate=1e-8)
+    samples = made.with_pulses(made.noise("white", 20_000, 1), tone, STARTS, -30)
+    found, kinds = warned(receiver, samples)
+    assert (len(found), kinds) == (0, {"inverted"})
+    assert receiver.scan(-samples).index.tolist() == STARTS.tolist()
+
+
 def test_a_long_tone_whose_phase_slips_is_not_taken_for_inverted(made):
     tone = np.hanning(150) * np.exp(0.9j * np.arange(150))
     receiver = made.learn(made.noise("white", 20_000, 0), template=tone.real, false_alarm_rate=1e-8)
