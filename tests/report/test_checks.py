@@ -194,7 +194,11 @@ def test_a_weak_pulse_on_a_wandering_baseline_is_not_taken_for_columns():
 @pytest.mark.slow
 @pytest.mark.parametrize("seeds", [range(6), pytest.param(range(51), marks=pytest.mark.weekly)])
 def test_clean_sets_seldom_draw_a_remark(seeds):
-    assert sum(bool(remarks(seed)) for seed in seeds) <= len(seeds) // 50
+    kinds = [caution.kind for seed in seeds for caution in remarks(seed)]
+    # Some clean sets cannot be told from shifted ones. They get "Try", and their weights.
+    doubts = kinds.count("unproved baseline")
+    assert doubts <= len(seeds) // 25
+    assert len(kinds) - doubts <= len(seeds) // 50
 
 
 def with_stray_pulses():
