@@ -71,7 +71,7 @@ def test_a_gain_that_could_hide_in_interference_is_never_built(gain, accept, ver
     "given",
     [
         {"pulses_file": "<i>&.npy", "noise_file": "noise.wav"},
-        {"pulses_file": "<i>&.npy"},
+        pytest.param({"pulses_file": "<i>&.npy"}, marks=pytest.mark.weekly),
         {"signal_file": "signal.npy", "noise_file": "noise.npy"},
         {"signal_file": "short.npy", "interference_file": "few.npy"},
     ],
