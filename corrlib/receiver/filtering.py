@@ -19,6 +19,7 @@ Mask = NDArray[np.bool_]
 ENOUGH = 1 << 20  # numbers in a table of windows: plenty for an average, and quick
 _DIRECT = 8  # taps, up to which plain multiplication is quicker than the FFT
 _BATCH = 1 << 17  # samples in one call of the FFT, so that they stay in the cache
+_LANES = 8  # rows that the FFT transforms side by side
 _RESTART = 512  # orders that are kept for a restart, whose table grows with their square
 _CUT = 6.0  # times the mean: Gaussian noise passes this in one periodogram of 400
 _FLOOR = 1e-13  # of the highest power, so that the equations stay solvable
@@ -33,8 +34,9 @@ class Correlator:
     def __init__(self, bank: Samples) -> None:
         self.bank = np.atleast_2d(bank)
         self.taps = self.bank.shape[1]
-        target_size = min(max(8 * self.taps, 1024), max(2 * self.taps, 1 << 15))
-        self._size = 1 << (target_size - 1).bit_length()
+        target_size = min(max(8 * self.taps, 1024), max(3 * self.taps, 1 << 14))
+        # Rows whose length is a power of two would compete for the same places in the cache.
+        self._size = 5 << (target_size - 1).bit_length() - 2
         self._spectra = fft.fft(self.bank, self._size).conj()
 
     def __call__(
@@ -56,7 +58,7 @@ class Correlator:
         hop = self._size - self.taps + 1
         n_outputs = x.size - self.taps + 1
         result = np.empty((math.ceil(n_outputs / hop), hop), kind)
-        batch = max(_BATCH // self._size, 4)
+        batch = _LANES * math.ceil(_BATCH / self._size / _LANES)
         for first in range(0, len(result), batch):
             rows = result[first : first + batch]
             needed = rows.size + self.taps - 1

@@ -149,18 +149,14 @@ def learn_receiver(
         chain = data.build(name, data.order, _level(trials, data), fa_rate)
         survey = _survey(task, separation, data, chain, progress)
         receiver = _finished(task, name, chain, survey, trials[name].detector)
-    if receiver.threshold > trials[name].detector.ceiling:
-        receiver = replace(receiver, threshold=trials[name].detector.ceiling)
+    receiver, scores = _rehearsed(receiver, data)
+    if receiver.threshold == trials[name].detector.ceiling:
         cautions.append(caution("train"))
     else:
         cautions += _threshold_notes(task, receiver, survey.alarms)
-
-    # See what a scan lists, since it tests each peak's shape too.
-    receiver, scores = _rehearsed(receiver, data)
-    safer = _with_a_margin(receiver, separation, scores)
-    if safer.threshold > receiver.threshold:
-        cautions.append(caution("margin", receiver.threshold, safer.threshold))
-    receiver = safer
+    if (safer := _safer_threshold(receiver, separation, scores)) > receiver.threshold:
+        cautions.append(caution("margin", receiver.threshold, safer))
+        receiver = replace(receiver, threshold=safer)
     cautions += _failures(separation, data, trials[name], scores, places + before)
     cautions += _notes(task, receiver, data, survey)
     pulses = marks.size + survey.unmarked.size
@@ -319,7 +315,7 @@ def _finished(task: _Task, name: str, chain: Chain, survey: _Survey, outcome: Ou
     loudest = max(np.median(levels) * margin, levels.max() / (1 + 3 * error))
     return Receiver(
         rival=name,
-        threshold=float(threshold * overfitting / deviation),
+        threshold=min(float(threshold * overfitting / deviation), outcome.ceiling),
         false_alarm_rate=task.fa_rate * task.rate,
         threshold_method=method,
         rate=task.rate,
@@ -346,21 +342,19 @@ def _rehearsed(receiver: Receiver, data: Training) -> tuple[Receiver, Floats]:
     at, starts = found.index - receiver.mark, data.marks.starts
     scores = best_near(at, found.score, starts, data.length)
     if data.averaged and scores.any():
-        delays = (
-            at[np.searchsorted(at, starts[scores > 0] - (data.length + 1) / 2)] - starts[scores > 0]
-        )
+        listed = starts[scores > 0]
+        delays = at[np.searchsorted(at, listed - (data.length + 1) / 2)] - listed
         receiver = replace(receiver, mark=receiver.mark - int(np.median(delays)))
     return receiver, scores
 
 
-def _with_a_margin(receiver: Receiver, separation: Separation, scores: Floats) -> Receiver:
-    """An extrapolated threshold rests on a model. If the recording belies it, the threshold goes
-    halfway up to the weakest pulses, in decibels, where it is as safe from either side."""
+def _safer_threshold(receiver: Receiver, separation: Separation, scores: Floats) -> float:
+    """An extrapolated threshold rests on a model. If the recording belies it, the safest one is
+    halfway to the weakest pulses, in decibels."""
     is_sound = receiver.threshold_method == "counted" or separation.found.is_explained
     if is_sound or scores.size <= BY_CHANCE:
-        return receiver
-    weakest = max(float(np.quantile(scores, 0.01, method="lower")), receiver.threshold)
-    return replace(receiver, threshold=math.sqrt(receiver.threshold * weakest))
+        return 0.0
+    return math.sqrt(receiver.threshold * np.quantile(scores, 0.01, method="lower"))
 
 
 def _failures(
@@ -373,7 +367,8 @@ def _failures(
     found = separation.found
     if not scores.size and (data.template is None or separation.copy.size):
         yield caution("untested", failed=True)
-    # The marks are the surest evidence, since the other pulses were picked for their height.
+    # The marks are the surest evidence. The other pulses were picked for their height, so missing
+    # a third of them means missing more of the rest.
     for tested, are_marks in (scores[is_marked], True), (scores, False):
         missed = int(np.sum(tested < 1))
         if missed > max(tested.size / 4, 0 if are_marks else BY_CHANCE):

@@ -59,7 +59,7 @@ class Found(NamedTuple):
     unsure: Indices = _NONE
     """Neither pulses nor noise: those just under the bar, and pulses that are upside down."""
     strangers: Indices = _NONE
-    """Too high for noise, but of another shape."""
+    """Too high for noise, but of another shape or sign."""
     evidence: float = 0.0
     """The sum of the pulses' squared heights."""
     is_explained: bool = True
@@ -135,11 +135,12 @@ class Finder:
         new = kept[~is_marked[kept]]
         pulses, unsure = new[is_high[new]], new[~is_high[new]]
         unsure = unsure[np.argsort(chance[unsure])[: pulses.size + is_marked.sum()]]
+        is_inverted = is_clear & ~is_upright
         is_loud = height * self.tail > model.level(1 / (_SURE * samples.size))
         return Found(
             pulses=at[pulses[np.argsort(-likeness[pulses])]],
-            unsure=np.append(at[unsure], at[is_clear & ~is_upright]),
-            strangers=np.setdiff1d(at[is_loud], at[kept]),
+            unsure=np.append(at[unsure], at[is_inverted]),
+            strangers=np.setdiff1d(at[is_loud | is_inverted], at[kept]),
             evidence=float(np.sum(height[pulses] ** 2)),
             is_explained=self.is_steady and bool(np.sum(misfit[kept] > 0) <= kept.size / 2),
         )

@@ -400,7 +400,13 @@ def test_weak_unmarked_pulses_leave_impulsive_noise_its_false_alarms(made):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "cause"),
-    [("no pulses", "missed"), ("one mark", "untested"), ("a cut", "untested"), ("weak", "crowded")],
+    [
+        ("no pulses", "missed"),
+        ("one mark", "untested"),
+        ("a cut", "untested"),
+        ("weak", "crowded"),
+        ("inverted", "strangers"),
+    ],
 )
 def test_without_held_out_evidence_it_is_not_ready(made, case, cause):
     samples = made.noise("white", 60_000, 0)
@@ -408,6 +414,9 @@ def test_without_held_out_evidence_it_is_not_ready(made, case, cause):
     if case == "a cut":  # of one burst of noise among others
         samples[STARTS[:, None] + np.arange(64)] *= 10
         given = {"template": samples[STARTS[0] :][:64]}
+    if case == "inverted":
+        samples = made.with_pulses(samples, made.chirp, STARTS, -20)
+        given = {"template": made.chirp}
     if case == "weak":
         samples = made.with_pulses(samples, made.chirp, range(100, 59_000, 293), 4)
         given = {"template": made.chirp}
