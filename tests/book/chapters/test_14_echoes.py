@@ -115,6 +115,17 @@ def test_three_echoes_are_missed_once_in_nine_six_thousand_and_five_million(page
         assert chapter.echo_weights[name].argmax() < 9 < chapter.echo_weights[name].argmin()
 
 
+def test_only_the_first_echo_is_taken_away(page):
+    chapter = page(NAME)
+    v = chapter.found.x
+    shares = np.tanh(v @ chapter.A)
+    assert shares.round(2).tolist() == [1, -0.06, -0.16]
+    assert unit(chapter.s - chapter.A @ shares) == pytest.approx(unit(v), abs=1e-4)
+    without_the_others = chapter.s - chapter.A[:, 0]
+    assert without_the_others[17:20].max() < 0.01
+    assert v[17:20].min() > 0
+
+
 def test_a_random_phase_cuts_the_gain_over_covariances_to_16(page):
     chapter = page(NAME)
     amplitudes = np.sqrt(2) * np.cos(2 * np.pi * np.arange(48) / 48)
