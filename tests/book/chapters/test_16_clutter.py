@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq, minimize_scalar
+from scipy.special import logsumexp
 from scipy.stats import binom, norm
 
 import corrlib as cl
@@ -63,7 +64,7 @@ def test_gaussian_thresholds_raise_too_many_false_alarms(page):
         assert np.exp(chapter.alarms[name]) == approx(expected, rel=1e-6)
     assert round(np.exp(chapter.alarms["total variance"]) / 1e-6) == 44
     assert chapter.alarms["true distribution"] == approx(np.log(1e-6))
-    assert round(chapter.least_snr, 1) == 18.6
+    assert np.round([chapter.least_snr, chapter.matched_snr], 1).tolist() == [18.6, 28.2]
 
 
 def test_the_limiter_meets_its_targets_in_a_simulation(page):
@@ -75,27 +76,70 @@ def test_the_limiter_meets_its_targets_in_a_simulation(page):
         assert np.mean((s + noise).clip(-limit, limit) @ s > threshold) == approx(0.7, abs=0.02)
 
 
-def test_the_weights_win_against_a_neighbour_who_never_stops(page):
+def test_the_visible_weights_against_a_neighbour_are_corrlibs(page):
     chapter = page(NAME)
     v = chapter.weights(chapter.neighbour, chapter.amplitudes, chapter.mu)
     design = cl.optimal_correlator([4, 12], chapter.neighbour, fa_exponent=1)
     assert v == approx(design.lam * design.weights, rel=1e-5)
     assert chapter.our_exponent == approx(design.md_exponent)
-    matched, optimal = chapter.beside_neighbour.values()
-    assert np.round([matched[0], optimal[0]], 2).tolist() == [1.16, 1.91]
-    assert 1e6 < np.exp(matched[1] - optimal[1]) < 2e6
+    assert chapter.lifted == approx(chapter.lowered)
 
 
-def test_the_neighbours_miss_probabilities_by_counting_its_symbols(page):
+def test_the_neighbours_exponents_in_decibels(page):
     chapter = page(NAME)
-    sums, chances = 4 * (2 * np.arange(9) - 8), binom.pmf(np.arange(9), 8, 0.5)
-    for name, designer in chapter.designers.items():
-        detector = designer(chapter.sixteen, chapter.neighbour, fa_probability=1e-6).detector
-        w = detector.weights
+
+    def decibels(designer, exponent):
+        def excess(db):
+            s = chapter.amplitudes * 10 ** (db / 20)
+            return designer(s, chapter.neighbour, fa_exponent=1).md_exponent - exponent
+
+        return round(brentq(excess, 0, 1, xtol=0.005), 1)
+
+    assert decibels(cl.matched_correlator, chapter.our_exponent) == 0.6
+    assert decibels(cl.optimal_correlator, chapter.ours[0]) == 0.1
+
+
+def test_the_neighbour_worked_by_hand(page):
+    chapter = page(NAME)
+    v = chapter.weights(chapter.neighbour, chapter.amplitudes, 1)
+    assert v.round(3).tolist() == [0.127, 2]
+    assert 4 * np.tanh(4 * v) + v == approx([2, 6])
+    assert round(v[1] / v[0]) == 16
+    assert round(v @ [2, 6] / 2, 2) == 6.13
+    assert (np.log(np.cosh(4 * v)) + v**2 / 2).round(2).tolist() == [0.13, 9.31]
+    assert round(chapter.exponents(chapter.neighbour, chapter.amplitudes, 1)[0], 2) == 1.41
+
+
+def test_the_saving_against_the_neighbour_by_counting_its_symbols(page):
+    chapter = page(NAME)
+    sums, log_chances = 4 * (2 * np.arange(51) - 50), binom.logpmf(np.arange(51), 50, 0.5)
+
+    def log_tail(w, margin):
         added = np.add.outer(abs(w).min() * sums, abs(w).max() * sums)
-        margins = np.array([16 * detector.theta, w @ chapter.sixteen - 16 * detector.theta])
-        fa, md = norm.sf((margins[:, None, None] + added) / np.linalg.norm(w)) @ chances @ chances
-        assert np.log([fa, md]) == approx([np.log(1e-6), chapter.beside_neighbour[name][1]])
+        tails = norm.logsf((margin + added) / np.linalg.norm(w))
+        return logsumexp(tails + np.add.outer(log_chances, log_chances))
+
+    def log_miss(w, s):
+        threshold = brentq(lambda x: log_tail(w, x) - np.log(1e-6), 0, 1e4)
+        return log_tail(w, w @ s - threshold)
+
+    _, weakest, factors = chapter.radios["neighbour"]
+    for x, target, db in zip(factors, *chapter.savings["neighbour"], strict=True):
+        s = x * weakest
+        w = cl.optimal_correlator(s, chapter.neighbour, fa_probability=1e-6).weights
+        assert [log_miss(w, s), log_miss(s, s * 10 ** (db / 20))] == approx([target] * 2, rel=1e-3)
+
+
+def test_weights_save_tenths_of_a_decibel_in_either_clutter(page):
+    chapter = page(NAME)
+    (first, impulsive), (logs, beside) = chapter.savings.values()
+    assert np.exp([first[0], logs[0]]) == approx([0.1, 0.1], abs=0.02)
+    assert beside[0] < impulsive[0] / 10
+    assert max(*impulsive, *beside) < 0.6
+    _, weakest, factors = chapter.radios["neighbour"]
+    peaks = weakest.max() * np.array(factors)
+    assert beside[peaks < 7.1].max() < 0.1 < 0.3 < beside[peaks > 8].min()
+    assert logs[beside > 0.02].max() < np.log(1e-10)
 
 
 def test_always_on_symbols_double_the_dead_zone():
@@ -111,7 +155,8 @@ def test_the_best_weights_gain_a_tenth_of_a_decibel_against_impulses(page):
     assert chapter.matched_snr == approx(linear_snr(3, 3, [50, 50]), abs=0.005)
     assert round(chapter.matched_snr - best.fun, 1) == 0.1
     assert chapter.optimal_snr == approx(best.fun, abs=0.02)
-    assert 1 < np.abs(chapter.design.weights).max() < 3 / 5**0.5
+    sizes = np.abs(chapter.design.weights)
+    assert round(sizes.max() / sizes.min()) == 2
 
 
 def test_the_locally_optimum_nonlinearity_and_the_efficiencies(page):
@@ -227,7 +272,7 @@ def test_the_limiter_gains_little_in_laplace_clutter(page):
 def test_a_natural_edit_runs_and_stays_in_view(changes, edited):
     chapter = edited(NAME, changes)
     assert max(chapter.predicted, key=chapter.predicted.get) == "locally optimum"
-    assert chapter.our_exponent == approx(chapter.beside_neighbour["optimal"][0])
+    assert chapter.our_exponent == approx(chapter.beside_neighbour["optimal"])
     assert chapter.ours[0] == approx(chapter.joint.md_exponent, abs=3e-3)
 
 
