@@ -26,32 +26,41 @@ def test_the_independent_model_fits_only_shuffled_spikes(run):
 
 def test_whole_pulses_hold_on_alternate_spikes(run):
     assert max(len(run.training), len(run.held_out)) < 30
-    errors = np.exp(np.abs(np.diff(run.second_test)[..., 0])).max(axis=0)
-    assert errors.round().tolist() == [2, 6]
-    gains = np.exp(run.second_test[:, 0, 1] - run.second_test[:, 1, 1])
-    assert 1 < gains[0] < 1.2
-    assert gains[-1] == pytest.approx(45, abs=1)
+    errors = np.exp(np.abs(np.diff(run.tests["Alternate spikes"])[..., 0])).max(axis=0)
+    assert errors[0] > 1e5
+    assert errors[1:].round().tolist() == [2, 6]
 
 
-def test_they_fail_on_later_spikes_and_the_optimal_weights_lose(run):
-    assert (np.diff(run.third_test) > np.log(5)).all()
-    assert (run.third_test[:, 1, 1] > run.third_test[:, 0, 1]).all()
+def test_both_models_fail_on_later_spikes_and_the_optimal_weights_lose(run):
+    logs = run.tests["First half, then second"]
+    assert (np.diff(logs[0]) > np.log(1e5)).all()
+    losses = np.exp(logs[:, 2, 1] - logs[:, 1, 1])
+    assert ((losses > 1) & (losses < 2)).all()
+
+
+def test_repeated_samples_cause_a_fifth_of_the_variance(run):
+    repeats = np.diff(run.windows) == 0
+    assert round(repeats.mean(), 2) == 0.27
+    steepest = np.abs(np.diff(run.s)).argsort()[-4:]
+    assert repeats[:, steepest].mean() > 0.1
+    fresh = np.flatnonzero(np.diff(run.trace, prepend=np.inf))
+    smooth = np.interp(np.arange(run.trace.size), fresh, run.trace[fresh])
+    places = run.peaks[:, None] + np.arange(-run.before, run.after)
+    left = smooth[places].var(axis=0).sum() / run.trace[places].var(axis=0).sum()
+    assert 1 - left == pytest.approx(0.2, abs=0.025)
 
 
 def test_the_visible_method_is_corrlibs_and_matches_simulation(run):
     assert run.v == pytest.approx(run.design.lam * run.design.weights, abs=1e-6)
     noise = np.random.default_rng(0).normal(size=(10_000, *run.unseen.shape))
     missed = 1 - run.design.detector.decide(run.unseen + noise).mean()
-    assert missed == pytest.approx(np.exp(run.second_test[0, 1, 1]), rel=0.03)
+    assert missed == pytest.approx(np.exp(run.log_miss(run.v, run.unseen)), rel=0.03)
 
 
-def test_the_explorers_two_ends(run):
-    def gap(weaker):
-        seen = run.training / weaker
-        return np.exp(run.log_miss(run.s, seen) - run.independent_model(seen))
-
-    assert gap(44) < 1.5
-    assert gap(20) > 1e7
+def test_weak_spikes_are_predicted_well_by_every_model(run):
+    assert run.strengths.values[-1] == 44
+    for logs in run.tests.values():
+        assert np.abs(np.diff(logs[-1])).max() < np.log(3)
 
 
 def test_the_two_pulses_done_by_hand(run):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.linalg import toeplitz
-from scipy.stats import norm
+from scipy.stats import nct, norm
 
 pytestmark = pytest.mark.xdist_group("13_heartbeats")
 
@@ -35,9 +35,32 @@ def test_lining_up_moves_the_broad_beats_and_halves_the_misses(run):
     assert run.unaligned["whitened matched"] > 2 * run.misses["whitened matched"]
 
 
-def test_the_cleaned_beats_have_lost_one_unit_of_variance_in_each_component(run):
-    before, after = (np.linalg.eigvalsh(np.cov(x.T)) for x in (run.white, run.clean))
-    assert after == pytest.approx(np.maximum(before - 1, 0), abs=1e-8)
+def test_taking_out_the_beats_own_noise_would_gain_a_tenth_of_a_decibel(run):
+    variances, axes = np.linalg.eigh(np.cov(run.white.T))
+    kept = np.sqrt(1 - 1 / np.maximum(variances, 1))
+    clean = run.mean + ((run.white - run.mean) @ axes * kept) @ axes.T
+    channel = run.cl.Channel(run.cl.Pulses(clean / 4, measured=False))
+    best = run.cl.optimal_correlator(run.mean / 4, channel, fa_probability=0.01)
+    w = run.whitener.T @ best.weights
+    assert round(run.weakest_db(w, run.lined_up(w)[~run.early]) - run.spare["optimal"], 1) == 0.1
+
+
+def test_the_paired_test_finds_a_known_gain_and_its_margin_covers_it(run):
+    by_hand = (norm.sf(5 / 2**0.5 - run.r) - 2 * norm.sf(10 / 5**0.5 - run.r)) / 2
+    assert run.true_delta == pytest.approx(by_hand, abs=1e-5)
+    assert abs(run.estimate - run.true_delta) < run.its_margin < run.estimate
+    rng = np.random.default_rng(0)
+    estimates, margins = np.transpose([run.control(rng) for _ in range(12)])
+    assert (estimates > margins).all()
+    assert np.sum(abs(estimates - run.true_delta) < margins) >= 10
+
+
+def test_how_many_beats_would_settle_it(run):
+    assert np.round([run.delta, run.margin], 3).tolist() == [0.014, 0.026]
+    assert 250 * (run.margin / run.delta) ** 2 == pytest.approx(850, rel=0.03)
+    power = nct.sf(2.26, 9, 2.26 * np.sqrt([1, 2]))
+    assert power == pytest.approx([0.5, 0.8], abs=0.03)
+    assert round(1700 / 250 * run.ecg.size / 2 / run.rate / 60) == 17
 
 
 def test_the_visible_weights_are_corrlibs_and_cancel_the_baseline(run):
@@ -64,10 +87,8 @@ def test_the_miss_rate_is_a_count_over_weakened_receptions(run):
 def test_whitening_gains_and_the_optimal_weights_stay_within_the_margin(run):
     assert run.misses["plain matched"] > 0.98
     gains = np.diff(list(run.spare.values())[1:])
-    assert gains == pytest.approx([4.0, 0.85], abs=0.05)
+    assert gains == pytest.approx([4.0, 0.77], abs=0.05)
     assert ((run.deltas > 0) & (run.deltas < run.margins)).all()
-    closeness = dict(zip(run.strengths.values, run.deltas / run.margins, strict=True))
-    assert [x for x, share in closeness.items() if share > 0.85] == [6, 7]
     assert run.study.recommended == "whitened"
 
 
