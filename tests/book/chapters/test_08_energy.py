@@ -43,10 +43,30 @@ def test_the_three_fences_against_counting(page):
     assert chapter.moved_misses < chapter.centred_misses / 2 < chapter.line_misses / 10
 
 
-def test_both_routes_give_corrlibs_exponent(page):
+def test_both_forms_of_the_miss_exponent_are_corrlibs(page):
     chapter = page(NAME)
-    routes = [chapter.supremum(route) for route in (chapter.noise_first, chapter.by_fourier)]
-    assert routes == pytest.approx([chapter.library] * 2, rel=1e-7)
+    assert chapter.e_md == pytest.approx(chapter.library, rel=1e-7)
+    s, w, alpha, theta, lam = 3, 0.8, 0.4, 2, 0.3
+    u = w + 2 * alpha * s
+
+    def factor(x):  # the definition of C_α, where x is Z + N
+        return norm.pdf(x, [-1.5, 1.5]).mean() * np.exp(-lam * (u * x + alpha * x**2))
+
+    by_64 = lam * (s * u - alpha * s**2 - theta) - np.log(quad(factor, -20, 20)[0])
+    assert by_64 == pytest.approx(chapter.bracket(lam))
+
+
+def test_the_errors_share_a_mean_and_with_the_energy_a_width(page):
+    chapter = page(NAME)
+    y = chapter.samples
+    alarms, misses = softmax(chapter.tilted["correlator"], axis=1)
+    theta = np.sqrt(2 * chapter.rarity.fa)
+    assert alarms == pytest.approx(softmax(norm.logpdf(y, theta, 1)))
+    assert misses == pytest.approx(softmax(norm.logpdf(y, theta, 2)))
+    alarms, misses = chapter.tilted["plus energy"]
+    assert alarms - alarms[0] == pytest.approx(misses - misses[0])
+    assert chapter.line.md_exponent == pytest.approx((4 - theta) ** 2 / 8)
+    assert np.round(chapter.rarity, 2).tolist() == [1.04, 0.99]
 
 
 def test_the_gaussian_sample_worked_by_hand(page):
@@ -61,8 +81,6 @@ def test_the_gaussian_sample_worked_by_hand(page):
     absent, present = gamma(0, 2 / 3, 1 / 4, variance=1), gamma(4, -1 / 3, -1 / 8, variance=4)
     e_fa = 2 / 3 * 2.75 - absent
     e_md = -present - (absent + e_fa) / 2
-    assert np.round([absent, present], 3).tolist() == [0.791, -1.902]
-    assert np.round([e_fa, e_md], 2).tolist() == [1.04, 0.99]
     best, stricter = (
         cl.optimal_detector([4], cl.Channel(cl.Gaussian(3)), fa_exponent=x)
         for x in (e_fa, e_fa + 1e-3)
@@ -124,9 +142,6 @@ def test_what_the_term_gains(page):
     gains = {name: row for name, *row in page(NAME).gains}
     assert 12 < gains["Laplace, 200"][1] / gains["Laplace, 200"][0] < 13
     assert gains["Gaussian, 4"][1] / gains["Gaussian, 4"][0] == pytest.approx(1.05, abs=0.006)
-    smooth = cl.optimal_correlator(page(NAME).signal, cl.Channel(None), fa_exponent=2).md_exponent
-    assert round(smooth) == round((80**0.5 - 2) ** 2 / 2) == 24
-    assert smooth > 4 * np.max(list(gains.values()))
     short, ahead = (
         cl.optimal_correlator(
             cl.four_ask(4 * 10 ** (db / 20)), cl.Channel(cl.Laplace(0.1)), fa_exponent=2
@@ -139,20 +154,27 @@ def test_what_the_term_gains(page):
         assert gains[name][1] == pytest.approx(gains[name][2], rel=1e-9)
 
 
-def test_silence_beats_the_signal_and_binary_is_easiest(page):
+def test_silence_beats_the_signal(page):
     chapter = page(NAME)
-    assert chapter.silent > 3 * chapter.design.md_exponent
-    for theta in chapter.thresholds:
-        binary, *others = (
-            cl.exponents(cl.Detector([0], theta, 1), [0], cl.Channel(law)).md
-            for law in chapter.equal.values()
-        )
-        assert binary > 5 * max(others)
+    assert chapter.silent > 3 * chapter.sending
+
+
+@pytest.mark.parametrize("parameters", [{}, OTHER])
+def test_the_chord_tops_the_curve_and_its_height_is_the_exponent(page, parameters):
+    chapter = page(NAME, **parameters)
+    joint = chapter.joint
+    assert chapter.chord @ joint.shares == pytest.approx(joint.md_exponent, rel=1e-6)
+    chord = np.polyfit(joint.magnitudes**2, chapter.chord, 1)
+    assert (chapter.earned <= np.polyval(chord, chapter.amplitudes**2) + 1e-6).all()
+    assert chapter.chosen_weights[-1] == pytest.approx(joint.weights[-1], rel=1e-3)
 
 
 def test_the_best_waveform_is_on_off_and_the_term_doubles_its_exponent(page):
     chapter = page(NAME)
     assert chapter.joint.magnitudes == pytest.approx([0, 20], abs=1e-6)
+    assert chapter.joint.shares == pytest.approx([0.8, 0.2])
+    assert chapter.amplitudes[chapter.earned.argmin()] == pytest.approx(7, abs=0.5)
+    assert chapter.best_weights[chapter.amplitudes == 4] < 0
     levels = chapter.joint.signal.levels
     assert chapter.joint.weights == pytest.approx(levels / np.sqrt(80), abs=1e-6)
     assert chapter.joint.md_exponent > 2 * chapter.plain.md_exponent

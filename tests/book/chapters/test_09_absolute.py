@@ -70,6 +70,31 @@ def test_the_explorers_laws_part_as_the_absolute_value_falls_behind(page):
     assert (chapter.demands[10], round(rows[0][0], 2), round(rows[10][0], 2)) == (12.5, 0.98, 0.72)
 
 
+def test_both_terms_choose_the_same_waveforms(page):
+    chapter = page(NAME)
+    assert [sent.power for sent in chapter.candidates] == pytest.approx([80] * 10)
+    on_off, on_off_squared, steady, steady_squared = chapter.waveforms.values()
+    for magnitudes, _ in on_off, on_off_squared:
+        assert magnitudes == pytest.approx([0, 20], abs=1e-6)
+    for magnitudes, _ in steady, steady_squared:
+        assert magnitudes == pytest.approx([80**0.5])
+    assert 1 < on_off[1] / on_off_squared[1] < 1.1
+
+
+def test_the_squares_fourier_integral_is_chapter_8s_definition():
+    v, kappa, variance, z = 0.7, 0.3, 1.69, np.array([-1.5, 1.5])
+
+    def waves(xi):
+        bell = np.exp(-(xi**2) * (variance / 2 + 1 / (4 * kappa))) / np.sqrt(4 * np.pi * kappa)
+        return bell * np.mean(np.exp(-v * z) * np.cos((z - variance * v) * xi))
+
+    def factor(x):
+        return norm.pdf(x, z, variance**0.5).mean() * np.exp(-v * x - kappa * x**2)
+
+    defined = quad(factor, -20, 20)[0] / np.exp(variance * v**2 / 2)
+    assert quad(waves, -10, 10)[0] == pytest.approx(defined)
+
+
 def test_the_exercises(page):
     chapter = page(NAME)
     assert chapter.shared["energy"][0] == pytest.approx(chapter.shared["energy"][1])
