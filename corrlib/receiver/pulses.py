@@ -62,6 +62,8 @@ class Found(NamedTuple):
     """Too high for noise, but of another shape or sign."""
     evidence: float = 0.0
     """The sum of the pulses' squared heights."""
+    of_marks: float = 0.0
+    """The same for the marked ones."""
     is_explained: bool = True
     """Whether one pulse and steady noise account for the recording, as far as it shows."""
 
@@ -142,6 +144,7 @@ class Finder:
             unsure=np.append(at[unsure], at[is_inverted]),
             strangers=np.setdiff1d(at[is_loud | is_inverted], at[kept]),
             evidence=float(np.sum(height[pulses] ** 2)),
+            of_marks=float(np.sum(height[is_marked & is_upright] ** 2)),
             is_explained=self.is_steady and bool(np.sum(misfit[kept] > 0) <= kept.size / 2),
         )
 
@@ -373,7 +376,7 @@ def _search(data: Training, marks: Indices, plain: Chain | None) -> tuple[Traini
     orders = sorted({min(_SHORT_ORDER, data.order), data.order}, reverse=True)
     finders = [Finder.of(data, order, plain) for order in orders]
     searches = [(data, finder, finder.find(data.samples, marks)) for finder in finders]
-    return max(searches, key=lambda search: search[2].evidence)
+    return max(searches, key=lambda search: search[2].evidence + search[2].of_marks)
 
 
 def _lined_up(data: Training, marks: Indices, others: Indices = _NONE) -> Training:

@@ -301,7 +301,7 @@ class Bench:
             miss_rates=miss_rates(tested < threshold),
             needed_db=needed,
             threshold=threshold / (1 if chains[0].adapts else held_out.deviation),
-            threshold_method=method,
+            threshold_method=method if level < ceiling else "by the rhythm",
             roc=(alarm_rates, (shown > bars[:, None]).mean(axis=1)),
         )
 

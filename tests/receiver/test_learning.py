@@ -3,6 +3,7 @@ import pytest
 from scipy.signal import firwin, hilbert, lfilter
 
 from corrlib import ReceiverWarning, learn_receiver
+from corrlib.__main__ import main
 from corrlib.receiver import inputs
 
 STARTS = np.arange(30) * 1900 + 1000
@@ -110,6 +111,14 @@ def test_pulses_glitches_and_gaps_in_the_noise_do_not_ruin_it(made):
     assert "gaps" in cautions(receiver)
     fresh = made.with_pulses(made.noise("humming", 60_000, 1), made.chirp, STARTS, 12)
     assert receiver.scan(fresh).index.tolist() == STARTS.tolist()
+
+
+@pytest.mark.slow
+def test_the_demonstrations_clicks_are_not_taken_for_unmarked_pulses(made, tmp_path):
+    assert main(["demo", str(tmp_path)]) == 0
+    marks = np.rint(1000 * np.loadtxt(tmp_path / "events.txt", skiprows=1))
+    options = {"events": marks, "window": (0, 100), "false_alarm_rate": 1 / 3600}
+    assert made.learn(tmp_path / "first.wav", **options).findings.trials["matched"].pulses == 40
 
 
 @pytest.mark.slow
