@@ -93,7 +93,7 @@ PAPER: dict[str, list[Part]] = {
         _figure(1, "Its classical and optimal correlators"),
         _named("Example 3", "Uniform interference"),
         _figure(2, "Its classical and optimal correlators"),
-        _passage("After Example 3", "Why the curves meet early", "## How fast the gain"),
+        _passage("After Example 3", "Why the curves meet early", "### Why the curves"),
         _named("Example 4", "Laplace interference"),
         _figure(3, "Its classical and optimal correlators"),
         _passage("Last lines", "The loss to the likelihood-ratio test", r"\\tag\{10\.1\}"),

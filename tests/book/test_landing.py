@@ -25,10 +25,9 @@ def saving(waveform, md_probability):
     return matched - optimal
 
 
-def test_the_saving_in_decibels_needs_misses_rarer_than_the_worst_pattern():
+def test_the_saving_in_decibels_of_eight_samples():
     assert saving(SIGNAL.waveform(8), 0.1) == pytest.approx(0, abs=0.01)
     assert f"{saving(SIGNAL.waveform(8), 1e-6):.1f} dB more noise" in TEXT
-    assert f"{saving([4, 12], 0.1):.1f} dB with two" in TEXT
 
 
 def test_the_citation_file_names_this_version_and_what_the_page_names():

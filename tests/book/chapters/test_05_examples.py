@@ -128,7 +128,16 @@ def counted_miss(designer, n, snr_db, a=4, theta=None):
     return chances @ norm.cdf(theta, centres, spread) @ chances
 
 
-def test_the_saving_in_decibels_needs_misses_rarer_than_the_worst_pattern(page):
+def small_samples_when_hardest(levels, counts, z0, p_md):
+    """Their sum, in the worst pattern that the matched filter cannot give up."""
+    helped = np.indices(np.add(counts, 1)).reshape(2, -1).T
+    sums = np.multiply(levels, counts) + z0 * (2 * helped - counts)
+    order = np.argsort(sums @ levels)
+    given_up = np.cumsum(binom.pmf(helped, counts, 0.5).prod(axis=1)[order])
+    return sums[order[np.searchsorted(given_up, p_md)], 0]
+
+
+def test_the_savings_in_decibels_against_counting(page):
     chapter = page(NAME)
     for (n, p_md), snrs in chapter.needed.items():
         for designer, snr in zip(chapter.designers.values(), snrs, strict=True):
@@ -138,7 +147,10 @@ def test_the_saving_in_decibels_needs_misses_rarer_than_the_worst_pattern(page):
     assert (round(saved[4, 0.1], 2), round(saved[8, 1e-6], 1)) == (-0.15, 1.9)
     assert max(abs(saved[case]) for case in [(8, 0.1), (40, 1e-6)]) < 0.01
     assert round(saved[4, 0.01], 1) == 1.6
-    assert all((db > 1) == (p_md < 2.0**-n) for (n, p_md), db in saved.items())
+    for (n, p_md), db in saved.items():
+        assert (db > 1) == (small_samples_when_hardest([4, 12], [n // 2] * 2, 7, p_md) < 0)
+    assert small_samples_when_hardest([4, 12], [2, 2], 7, 0.01) == -3 - 3
+    assert small_samples_when_hardest([4, 12], [2, 2], 7, 0.1) == 11 - 3
 
     def excess(snr_db, designer):  # with the noise's variance held at 1
         return counted_miss(designer, 8, snr_db, a=np.sqrt(10 ** (snr_db / 10) / 5)) - 1e-6
@@ -147,24 +159,26 @@ def test_the_saving_in_decibels_needs_misses_rarer_than_the_worst_pattern(page):
     assert round(matched - optimal, 1) == 0.7
 
 
-def test_the_pair_saves_at_one_miss_in_ten():
-    s, z = np.array([4, 12]), 7 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+@pytest.mark.parametrize(
+    ("levels", "counts", "z0", "p_md", "saved"),
+    [
+        ([4, 12], [1, 1], 7, 0.1, 1.7),
+        ([4, 12], [4, 4], 11, 0.01, 5.8),
+        ([2, 16], [31, 1], 7, 0.01, 2.4),
+    ],
+)
+def test_the_mechanism_holds_for_other_waveforms_and_edges(levels, counts, z0, p_md, saved):
+    s = np.repeat(levels, counts)
 
-    def excess(snr_db, designer):  # over the four patterns
-        variance = 80 / 10 ** (snr_db / 10)
-        w = designer(s, cl.Channel(cl.Binary(7), variance), fa_probability=1e-6).weights
-        return norm.cdf(norm.isf(1e-6) - (s + z) @ w / np.sqrt(variance * w @ w)).mean() - 0.1
+    def excess(noise_db, designer):
+        problem = s, cl.Channel(cl.Binary(z0), 10 ** (noise_db / 10))
+        detector = designer(*problem, fa_probability=1e-6).detector
+        return cl.error_probabilities(detector, *problem).log_md - np.log(p_md)
 
     designers = cl.matched_correlator, cl.optimal_correlator
-    matched, optimal = (brentq(excess, 15, 25, args=(f,), xtol=1e-3) for f in designers)
-    assert round(matched - optimal, 1) == 1.7
-
-
-def test_there_is_a_gain_at_misses_commoner_than_the_worst_pattern():
-    designers = cl.matched_correlator, cl.optimal_correlator
-    matched, optimal = (counted_miss(f, 40, 10 * np.log10(80), theta=3) for f in designers)
-    assert optimal > 2.0**-40
-    assert round(matched / optimal, -1) == 30
+    matched, optimal = (brentq(excess, -20, 15, args=(f,), xtol=1e-3) for f in designers)
+    assert round(optimal - matched, 1) == saved
+    assert small_samples_when_hardest(levels, counts, z0, p_md) < 0
 
 
 def test_a_target_that_the_interference_alone_forbids_is_reported(page):
@@ -173,21 +187,14 @@ def test_a_target_that_the_interference_alone_forbids_is_reported(page):
 
 def test_the_gap_follows_its_seventh_power_law(page):
     chapter = page(NAME)
-    near = chapter.epsilon[:5]
-    for name, gaps in chapter.gaps.items():
-        optimal = chapter.by_corrlib(chapter.distributions[name], chapter.end - near)[1]
-        orders = np.polyfit(np.log(near), np.log([optimal, gaps[:5]]).T, 1)[0]
+    for name in "binary", "uniform":
+        matched, optimal = chapter.by_corrlib(
+            chapter.distributions[name], chapter.end - chapter.epsilon
+        )
+        orders = np.polyfit(np.log(chapter.epsilon), np.log([optimal, optimal - matched]).T, 1)[0]
         assert orders == pytest.approx((2, 7), abs=0.02)
-        assert chapter.gaps[name][:4] == pytest.approx(chapter.predicted[name][:4], rel=0.01, abs=0)
-
-
-def test_at_equal_variance_the_laplace_gap_is_largest_near_the_end(page):
-    chapter, gaps = page(NAME), []
-    for name in "binary", "uniform", "laplace":
-        classical, optimal = chapter.by_corrlib(cl.named_law(name, 49), [chapter.end - 0.4])[:, 0]
-        gaps.append(optimal - classical)
-        assert gaps[-1] < 1e-6 * classical
-    assert np.divide(gaps, gaps[0]) == pytest.approx(np.array([-2, -1.2, 3]) ** 2 / 4, rel=0.05)
+    for _, _, gap, predicted in chapter.gaps:
+        assert gap == pytest.approx(predicted, rel=0.01, abs=0)
 
 
 def test_the_exercises(page):

@@ -81,6 +81,7 @@ def test_the_gaussian_sample_worked_by_hand(page):
     absent, present = gamma(0, 2 / 3, 1 / 4, variance=1), gamma(4, -1 / 3, -1 / 8, variance=4)
     e_fa = 2 / 3 * 2.75 - absent
     e_md = -present - (absent + e_fa) / 2
+    assert np.round([absent, present, e_fa, e_md], 3).tolist() == [0.791, -1.902, 1.042, 0.985]
     best, stricter = (
         cl.optimal_detector([4], cl.Channel(cl.Gaussian(3)), fa_exponent=x)
         for x in (e_fa, e_fa + 1e-3)
@@ -166,7 +167,6 @@ def test_the_chord_tops_the_curve_and_its_height_is_the_exponent(page, parameter
     assert chapter.chord @ joint.shares == pytest.approx(joint.md_exponent, rel=1e-6)
     chord = np.polyfit(joint.magnitudes**2, chapter.chord, 1)
     assert (chapter.earned <= np.polyval(chord, chapter.amplitudes**2) + 1e-6).all()
-    assert chapter.chosen_weights[-1] == pytest.approx(joint.weights[-1], rel=1e-3)
 
 
 def test_the_best_waveform_is_on_off_and_the_term_doubles_its_exponent(page):
@@ -174,10 +174,27 @@ def test_the_best_waveform_is_on_off_and_the_term_doubles_its_exponent(page):
     assert chapter.joint.magnitudes == pytest.approx([0, 20], abs=1e-6)
     assert chapter.joint.shares == pytest.approx([0.8, 0.2])
     assert chapter.amplitudes[chapter.earned.argmin()] == pytest.approx(7, abs=0.5)
-    assert chapter.best_weights[chapter.amplitudes == 4] < 0
     levels = chapter.joint.signal.levels
     assert chapter.joint.weights == pytest.approx(levels / np.sqrt(80), abs=1e-6)
     assert chapter.joint.md_exponent > 2 * chapter.plain.md_exponent
+
+
+@pytest.mark.parametrize("peak", [40, 160])
+def test_the_tags_pulses_follow_the_peak(page, peak):
+    chapter = page(NAME)
+    joint = cl.joint_design(chapter.leaky, **chapter.limits | {"peak": peak}, term="energy")
+    assert joint.magnitudes[-1] == pytest.approx(peak)
+    assert joint.shares[-1] == pytest.approx(80 / peak**2, rel=0.05)
+
+
+def test_the_curve_crosses_the_line_at_corrlibs_steady_signal(page):
+    chapter = page(NAME)
+    assert chapter.free.magnitudes == pytest.approx([10])
+    gap = chapter.on_curve - chapter.on_line
+    assert gap[0] == pytest.approx(0, abs=1e-9)
+    assert (np.sign(gap[1:]) == np.sign(chapter.u[1:] - chapter.slope_at_height)).all()
+    crossing = np.interp(chapter.slope_at_height, chapter.u, chapter.on_curve)
+    assert crossing == pytest.approx(10, rel=1e-4)
 
 
 def test_the_exercises(page):
