@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import toeplitz
+from scipy.optimize import brentq
 from scipy.stats import nct, norm
 
 pytestmark = pytest.mark.xdist_group("13_heartbeats")
@@ -74,6 +76,42 @@ def test_the_noise_is_not_gaussian(run):
     assert run.levels[40] == 4
     assert run.tails["design"][40] > 100 * norm.sf(4)
     assert run.counted < 0.01 / 4
+
+
+def test_the_misses_counted_by_hand(run):
+    assert (np.add.outer([4, 7], [-3, 0, 2]) < 5).sum(axis=1).tolist() == [2, 1]
+    assert run.share_missed(5, np.array([4, 7]), [2, -3, 0]) == 3 / 6
+
+
+def searched_noise(run, w):
+    """The best sum of every 73 neighbouring windows of held-out noise."""
+    sums = [np.correlate(stretch - run.offset, w) for stretch in run.stretches[run.first :]]
+    return np.concatenate([sliding_window_view(x, 73).max(axis=1) for x in sums if len(x) >= 73])
+
+
+def test_noise_that_is_searched_like_a_beat_passes_far_more_often(run):
+    assert run.nearby.shape[1] == 73
+    w = run.weights["whitened"]
+    assert round(np.mean(searched_noise(run, w) >= np.quantile(run.new_noise @ w, 0.99)), 2) == 0.16
+
+
+def test_whitening_gains_less_when_the_noise_is_searched_too(run):
+    def weakest_db(name, share):
+        w = run.candidates[name]
+        threshold = np.quantile(searched_noise(run, w), 1 - share)
+        beats, noise = run.new_pulses[name] @ w, run.new_noise @ w
+
+        def excess(a):
+            return run.share_missed(threshold, beats / a, np.sqrt(1 - 1 / a**2) * noise) - 0.1
+
+        return 20 * np.log10(brentq(excess, 1, 100))
+
+    gains = [
+        weakest_db("whitened matched", share) - weakest_db("plain, less its mean", share)
+        for share in (0.05, 0.01)
+    ]
+    assert round(gains[0]) == 2
+    assert gains[1] < 0
 
 
 def test_the_miss_rate_is_a_count_over_weakened_receptions(run):

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq, minimize_scalar
-from scipy.special import logsumexp
 from scipy.stats import binom, norm
 
 import corrlib as cl
@@ -99,47 +98,16 @@ def test_the_neighbours_exponents_in_decibels(page):
     assert decibels(cl.optimal_correlator, chapter.ours[0]) == 0.1
 
 
-def test_the_neighbour_worked_by_hand(page):
+def test_the_two_means_meet_where_the_figure_shows(page):
     chapter = page(NAME)
-    v = chapter.weights(chapter.neighbour, chapter.amplitudes, 1)
-    assert v.round(3).tolist() == [0.127, 2]
-    assert 4 * np.tanh(4 * v) + v == approx([2, 6])
-    assert round(v[1] / v[0]) == 16
-    assert round(v @ [2, 6] / 2, 2) == 6.13
-    assert (np.log(np.cosh(4 * v)) + v**2 / 2).round(2).tolist() == [0.13, 9.31]
-    assert round(chapter.exponents(chapter.neighbour, chapter.amplitudes, 1)[0], 2) == 1.41
+    for v, mean in (chapter.mu * chapter.v, chapter.lifted), (chapter.v, [4, 12] - chapter.lifted):
+        assert 4 * np.tanh(4 * v) + v == approx(mean)
 
 
-def test_the_saving_against_the_neighbour_by_counting_its_symbols(page):
+def test_amplitudes_below_8_get_little_weight(page):
     chapter = page(NAME)
-    sums, log_chances = 4 * (2 * np.arange(51) - 50), binom.logpmf(np.arange(51), 50, 0.5)
-
-    def log_tail(w, margin):
-        added = np.add.outer(abs(w).min() * sums, abs(w).max() * sums)
-        tails = norm.logsf((margin + added) / np.linalg.norm(w))
-        return logsumexp(tails + np.add.outer(log_chances, log_chances))
-
-    def log_miss(w, s):
-        threshold = brentq(lambda x: log_tail(w, x) - np.log(1e-6), 0, 1e4)
-        return log_tail(w, w @ s - threshold)
-
-    _, weakest, factors = chapter.radios["neighbour"]
-    for x, target, db in zip(factors, *chapter.savings["neighbour"], strict=True):
-        s = x * weakest
-        w = cl.optimal_correlator(s, chapter.neighbour, fa_probability=1e-6).weights
-        assert [log_miss(w, s), log_miss(s, s * 10 ** (db / 20))] == approx([target] * 2, rel=1e-3)
-
-
-def test_weights_save_tenths_of_a_decibel_in_either_clutter(page):
-    chapter = page(NAME)
-    (first, impulsive), (logs, beside) = chapter.savings.values()
-    assert np.exp([first[0], logs[0]]) == approx([0.1, 0.1], abs=0.02)
-    assert beside[0] < impulsive[0] / 10
-    assert max(*impulsive, *beside) < 0.6
-    _, weakest, factors = chapter.radios["neighbour"]
-    peaks = weakest.max() * np.array(factors)
-    assert beside[peaks < 7.1].max() < 0.1 < 0.3 < beside[peaks > 8].min()
-    assert logs[beside > 0.02].max() < np.log(1e-10)
+    v = chapter.weights(chapter.neighbour, np.array([4, 6, 7.9, 12]), chapter.mu)
+    assert (v[:-1] / v[-1] < [0.07, 0.12, 0.21]).all()
 
 
 def test_always_on_symbols_double_the_dead_zone():
@@ -231,6 +199,7 @@ def test_four_levels_win_against_a_neighbour_who_seldom_sends(page):
     assert [best[1][0] > 0 for best, _ in contests.values()] == [True] * 3 + [False] * 3
     best, ternary = contests[0.01]
     assert (round(best[0], 2), round(ternary[0], 2)) == (11.59, 11.39)
+    assert round(best[0] / ternary[0], 2) == 1.02
 
 
 @pytest.mark.parametrize(
