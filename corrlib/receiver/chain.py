@@ -109,8 +109,16 @@ class Chain:
     def sidelobes(self) -> Floats:
         """A bound on a pulse's sidelobes at each lag, as a share of its height."""
         bound = np.maximum.accumulate(self.autocorrelation[::-1])[::-1]
-        # The whitener rings on past the weights' end, where their own correlation cannot show it.
         return np.asarray(np.pad(bound, (0, self.history)) + _SIDELOBE_FLOOR)
+
+    @cached_property
+    def echoes(self) -> Floats:
+        """The same with the whitener's ringing, which may go on past the weights' end."""
+        bare = scipy.signal.lfilter([1], self.whitener, self.pulse[0, : self.duration])
+        whole = np.pad(scipy.signal.convolve(bare, self.whitener), (0, 2 * self.length))
+        lags = np.abs(scipy.signal.correlate(whole, self.weights[0], "valid"))
+        bound = np.maximum.accumulate(lags[::-1])[::-1][: self.sidelobes.size] / lags[0]
+        return np.asarray(np.maximum(self.sidelobes, bound + _SIDELOBE_FLOOR))
 
     def freedom(self, samples: int) -> float:
         """The degrees of freedom in the mean power of so many outputs."""

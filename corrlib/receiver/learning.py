@@ -16,7 +16,7 @@ from corrlib._progress import progress_bar
 from corrlib.files import Recording
 from corrlib.receiver import inputs
 from corrlib.receiver.chain import Chain
-from corrlib.receiver.filtering import Samples, power, runs
+from corrlib.receiver.filtering import Samples, near, power, runs
 from corrlib.receiver.fitting import RIVALS, Marks, Training, described, whole_windows
 from corrlib.receiver.pulses import BY_CHANCE, Separation, separate
 from corrlib.receiver.receiver import (
@@ -149,7 +149,8 @@ def learn_receiver(
         chain = data.build(name, data.order, _level(trials, data), fa_rate)
         survey = _survey(task, separation, data, chain, progress)
         receiver = _finished(task, name, chain, survey, trials[name].detector)
-    receiver, scores = _rehearsed(receiver, data)
+    known = separation.found.with_marks(np.searchsorted(places, marks))
+    receiver, scores, strays = _rehearsed(receiver, data, known)
     if receiver.threshold == trials[name].detector.ceiling:
         cautions.append(caution("train"))
     else:
@@ -157,6 +158,10 @@ def learn_receiver(
     if (safer := _safer_threshold(receiver, separation, scores)) > receiver.threshold:
         cautions.append(caution("margin", receiver.threshold, safer))
         receiver = replace(receiver, threshold=safer)
+    # The trial's noise had the pulses cut out, and with them any echo that they leave in a scan.
+    count, due = int(np.sum(strays >= receiver.threshold)), fa_rate * data.samples.size
+    if count > 2 * due + max(known.size / 2, BY_CHANCE):
+        cautions.append(caution("strays", count, due, failed=True))
     cautions += _failures(separation, data, trials[name], scores, places + before)
     cautions += _notes(task, receiver, data, survey)
     pulses = marks.size + survey.unmarked.size
@@ -332,8 +337,11 @@ def _finished(task: _Task, name: str, chain: Chain, survey: _Survey, outcome: Ou
     )
 
 
-def _rehearsed(receiver: Receiver, data: Training) -> tuple[Receiver, Floats]:
-    """The receiver with its times set right, and the score that a scan gives each known pulse.
+def _rehearsed(
+    receiver: Receiver, data: Training, known: Indices
+) -> tuple[Receiver, Floats, Floats]:
+    """The receiver with its times set right, and a scan's scores: for each of the data's pulses,
+    and for all that it lists beside the ``known`` ones.
 
     An average ends with its window, while the whitened pulse rings on. That can delay its peak.
     """
@@ -345,7 +353,7 @@ def _rehearsed(receiver: Receiver, data: Training) -> tuple[Receiver, Floats]:
         listed = starts[scores > 0]
         delays = at[np.searchsorted(at, listed - (data.length + 1) / 2)] - listed
         receiver = replace(receiver, mark=receiver.mark - int(np.median(delays)))
-    return receiver, scores
+    return receiver, scores, found.score[~near(at, known, data.length / 2)]
 
 
 def _safer_threshold(receiver: Receiver, separation: Separation, scores: Floats) -> float:

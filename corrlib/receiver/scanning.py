@@ -305,7 +305,7 @@ class Scanner:
     def _in_shadow(self, fits: Samples) -> Mask:
         """Whether each would fall below the threshold without a higher one's sidelobe. The first
         deviation is let pass, since it hardly adds false alarms."""
-        shadow = shadows(fits["at"], fits["height"], self.chain.sidelobes) - 1
+        shadow = shadows(fits["at"], fits["height"], self.chain.echoes) - 1
         spare = fits["height"] * (1 - self.threshold / np.abs(fits["score"]))
         spare[~fits["is_shaped"] | (fits["score"] < 0)] = 0  # no hurry, and it may hide a pulse
         return np.asarray(shadow > spare.clip(0))

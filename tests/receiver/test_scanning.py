@@ -235,6 +235,13 @@ def test_a_damaged_receiver_gets_a_clear_error(tmp_path, spoil, message):
         load_receiver(tmp_path / "bad.json")
 
 
+def test_the_whiteners_ringing_is_not_listed_after_an_averaged_pulse(made):
+    noise = made.noise("white", 20_000, 0) + 10 * np.sin(np.arange(20_000) / 8)
+    samples = made.with_pulses(noise, np.hanning(40), STARTS, 250)
+    receiver = made.learn(samples, events=STARTS, window=(0, 40), false_alarm_rate=1e-6)
+    assert len(receiver.scan(samples)) == STARTS.size
+
+
 def test_inverted_tones_are_not_listed_half_a_cycle_off(made):
     tone = np.hanning(100) * np.sin(np.pi * np.arange(100) / 4)
     receiver = made.learn(made.noise("white", 20_000, 0), template=tone, false_alarm_rate=1e-8)
