@@ -12,6 +12,7 @@ happen. Independent clutter needs the same two steps, and a channel with memory 
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -505,10 +506,11 @@ def _first_tau(
     tilt = law.tilt(-grid)
     without_tau = noise * grid - tilt.mean
 
+    @cache  # the root finder starts by trying the ends again
     def residual(log_tau: float) -> float:
         tau = math.exp(log_tau)
         v = np.interp(signal.levels, without_tau + tau * grid, grid)
-        return math.log(tau * math.sqrt(signal.mean_product(v, v)) / theta)
+        return math.log(tau * math.sqrt(v * v @ signal.probabilities) / theta)
 
     tau = least
     if theta > 0:

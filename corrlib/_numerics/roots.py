@@ -45,11 +45,12 @@ def positive_roots(
     """
 
     def advance(x: Floats, value: Floats, step: Floats, low: Floats, high: Floats) -> _Advance:
+        size, residual = np.abs(step), np.abs(value)
         # Beside a pole the step is tiny however far the root is, so the residual must agree.
-        settled = (np.abs(step) <= last_step * x) & (np.abs(value) <= last_step)
-        done = settled | (np.abs(value) <= 2 * EPS) | (high - low <= 4 * EPS * x)
-        root = np.where(settled, np.clip(x - step, low, high), x)
-        newton = x - np.copysign(np.maximum(np.abs(step), 2 * EPS * x), step)
+        settled = (size <= last_step * x) & (residual <= last_step)
+        done = settled | (residual <= 2 * EPS) | (high - low <= 4 * EPS * x)
+        root = np.where(settled, (x - step).clip(low, high), x)
+        newton = x - np.copysign(np.maximum(size, 2 * EPS * x), step)
         middle = np.minimum(np.sqrt(low) * np.sqrt(high), 1e3 * low)
         return done, root, newton, np.where(low > 0, middle, high / 2)
 
@@ -98,9 +99,10 @@ def _safeguarded_newton(
             return roots
         trusted = (newton > low) & (newton < high) & (np.abs(step) <= earlier_move / 2)
         moved = np.where(trusted, newton, middle)
-        which = which[~done]
+        unsolved = np.flatnonzero(~done) if done.any() else slice(None)
+        which = which[unsolved]
         state = moved, low, high, np.abs(moved - x), last_move
-        x, low, high, last_move, earlier_move = (array[~done] for array in state)
+        x, low, high, last_move, earlier_move = (array[unsolved] for array in state)
     raise ConvergenceError(f"Newton's method found no root. {CHECK_UNITS}")
 
 
