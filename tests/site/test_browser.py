@@ -241,7 +241,7 @@ def test_a_downloaded_notebook_links_back_to_the_site(served, context_for, site,
 
 
 def test_a_dark_chapter_prints_light_with_its_derivations_and_no_solution(visit):
-    page = visit("notebooks/05_examples.html", color_scheme="dark")
+    page = visit("notebooks/06_joint_design.html", color_scheme="dark")
     opened = "[...document.querySelectorAll('details[open]')].map(fold => fold.className).join()"
     page.evaluate(f"""addEventListener('beforeprint', () => {{
       window.ink = getComputedStyle(document.querySelector('svg.drawing')).fill;
