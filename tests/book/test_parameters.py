@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 from book._tools import chapters
 from corrlib import pages
@@ -17,9 +18,10 @@ class Screen:
     """Says each figure's numbers, so that two runs can be compared as text."""
 
     def show(self, fig, alt, **_):
-        getters = "get_xydata", "get_offsets", "get_paths", "get_verts", "get_array", "get_text"
+        getters = "get_xydata", "get_offsets", "get_paths", "get_verts", "get_array"
         artists = [artist for ax in fig.axes for artist in drawn_on(ax)]
         values = [getattr(a, getter)() for a in artists for getter in getters if hasattr(a, getter)]
+        values += [a.get_text() for a in artists if isinstance(a, Text)]
         with np.printoptions(precision=6, suppress=True, threshold=200, edgeitems=50):
             pages.say(str(values))
 
