@@ -13,54 +13,72 @@ def run(page):
     return page("12_recording")
 
 
+def missed(run, heights):
+    return norm.sf(heights - run.r).mean()
+
+
 def test_the_independent_model_fits_only_shuffled_spikes(run):
     predicted, shuffled, real = np.array(run.first_test).T
-    assert (np.abs(shuffled - predicted) < np.log(6)).all()
+    assert (np.abs(shuffled - predicted) < np.log(1.5)).all()
     broken = np.exp(real - predicted)
-    assert round(broken[0]) == 5
-    assert broken[-1] > 1e5
-    assert (np.diff(broken) > 0).all()
+    assert 1 < broken[0] < 2
+    assert broken[-1] > 1000
     assert not run.independence.plausible
     assert run.understated > 2
 
 
-def test_whole_pulses_hold_on_alternate_spikes(run):
-    assert max(len(run.training), len(run.held_out)) < 30
-    errors = np.exp(np.abs(np.diff(run.tests["Alternate spikes"])[..., 0])).max(axis=0)
-    assert errors[0] > 1e5
-    assert errors[1:].round().tolist() == [2, 6]
+def test_four_irregular_spikes_are_low_and_broad(run):
+    assert np.ptp(np.diff(run.peaks[run.steady])) < 12 < np.diff(run.peaks[~run.steady]).std()
+    assert not run.steady[run.broad].any()
+    broad, others = run.windows[run.broad], np.delete(run.windows, run.broad, axis=0)
+    assert (broad.max(axis=1) < np.median(others.max(axis=1))).all()
+    assert (broad[:, 14:] > others[:, 14:].mean(axis=0)).all()
+    assert broad[:, -1].min() > others[:, -1].max() + others[:, -1].std()
+    assert round(np.mean(np.diff(run.windows) == 0), 2) == 0.27
 
 
-def test_both_models_fail_on_later_spikes_and_the_optimal_weights_lose(run):
-    logs = run.tests["First half, then second"]
-    assert (np.diff(logs[0]) > np.log(1e5)).all()
-    losses = np.exp(logs[:, 2, 1] - logs[:, 1, 1])
-    assert ((losses > 1) & (losses < 2)).all()
+def test_a_left_out_spike_has_no_part_in_its_weights(run):
+    sums = run.pulses.sum(axis=0) - run.pulses
+    by_hand = np.sum(sums * run.pulses, axis=1) / np.linalg.norm(sums, axis=1)
+    assert run.tests[30][0] == pytest.approx(by_hand)
+    assert missed(run, run.tests[30][1]) > 1.1 * run.ours
 
 
-def test_repeated_samples_cause_a_fifth_of_the_variance(run):
-    repeats = np.diff(run.windows) == 0
-    assert round(repeats.mean(), 2) == 0.27
-    steepest = np.abs(np.diff(run.s)).argsort()[-4:]
-    assert repeats[:, steepest].mean() > 0.1
-    fresh = np.flatnonzero(np.diff(run.trace, prepend=np.inf))
-    smooth = np.interp(np.arange(run.trace.size), fresh, run.trace[fresh])
-    places = run.peaks[:, None] + np.arange(-run.before, run.after)
-    left = smooth[places].var(axis=0).sum() / run.trace[places].var(axis=0).sum()
-    assert 1 - left == pytest.approx(0.2, abs=0.025)
+def test_the_weights_lift_the_broad_spikes_and_lower_most_others(run):
+    matched, optimal = run.tests[30]
+    assert set(matched.argsort()[:4]) == set(run.broad)
+    assert (optimal > matched)[run.broad].all()
+    assert np.mean(optimal < matched) > 0.8
+    assert norm.sf(matched - run.r)[run.broad].sum() > 0.99 * norm.sf(matched - run.r).sum()
+    assert round(missed(run, matched) / missed(run, optimal)) == 3
+    gain = run.gain(matched, optimal)
+    assert round(gain, 1) == 0.6
+    assert missed(run, matched * 10 ** (gain / 20)) == pytest.approx(missed(run, optimal))
+
+
+def test_try_it(run):
+    assert run.gain(*run.tests[42]) < 0.05
+    matched, optimal = run.tests[24]
+    assert round(missed(run, matched) / missed(run, optimal)) == 9
+    assert round(run.gain(matched, optimal), 1) == 0.6
+
+
+def test_the_gain_needs_broad_spikes_in_the_test_and_in_the_design(run):
+    _, steady, unprepared = run.trials.values()
+    assert 0 < run.gain(*steady) < 0.1
+    assert -0.2 < run.gain(*unprepared) < 0
+    for promised, met in zip(steady, unprepared, strict=True):
+        assert 2000 < missed(run, met) / missed(run, promised) < 10_000
+    ordinary = np.delete(run.pulses, run.broad, axis=0)
+    assert abs(run.gain(*[run.left_out(d, ordinary) for d in run.designers.values()])) < 0.1
 
 
 def test_the_visible_method_is_corrlibs_and_matches_simulation(run):
     assert run.v == pytest.approx(run.design.lam * run.design.weights, abs=1e-6)
-    noise = np.random.default_rng(0).normal(size=(10_000, *run.unseen.shape))
-    missed = 1 - run.design.detector.decide(run.unseen + noise).mean()
-    assert missed == pytest.approx(np.exp(run.log_miss(run.v, run.unseen)), rel=0.03)
-
-
-def test_weak_spikes_are_predicted_well_by_every_model(run):
-    assert run.strengths.values[-1] == 44
-    for logs in run.tests.values():
-        assert np.abs(np.diff(logs[-1])).max() < np.log(3)
+    weak = run.windows / 42
+    noise = np.random.default_rng(0).normal(size=(5000, *weak.shape))
+    counted = 1 - run.design.detector.decide(weak + noise).mean()
+    assert counted == pytest.approx(np.exp(run.log_miss(run.heights(run.v, weak))), rel=0.03)
 
 
 def test_the_two_pulses_done_by_hand(run):
@@ -71,76 +89,28 @@ def test_the_two_pulses_done_by_hand(run):
 
 
 def test_other_parameters_take_effect(page, run):
-    other = page("12_recording", before=6, after=8, attenuation=30, fa_probability=1e-4, seed=2)
+    other = page("12_recording", before=6, after=8, attenuation=25, fa_probability=1e-4, seed=2)
     assert other.design.weights.size == 14
-    assert other.pulses == pytest.approx(other.training / 30)
+    assert other.pulses == pytest.approx(other.windows / 25)
     assert other.design.theta == pytest.approx(norm.isf(1e-4) / np.sqrt(14))
-
-
-def test_the_flanks_vary_most_and_the_spikes_broaden(run):
-    spread = run.residuals.std(axis=0)
-    assert (spread[[7, 8, 14, 15]] / spread[:3].mean()).round().tolist() == [3] * 4
-    widths = np.sum(run.windows > run.windows.max(axis=1, keepdims=True) / 2, axis=1)
-    assert [round(part.mean()) for part in np.split(widths, [run.half])] == [5, 6]
-    assert np.sum(widths[run.half :] > widths[: run.half].max()) >= 3
-
-
-def test_the_weights_turn_further_for_stronger_spikes(run):
-    slight, far = (np.corrcoef(run.s, run.best_weights(run.training / x))[0, 1] for x in (40, 24))
-    assert far < slight
-    assert np.exp(run.log_miss(run.s, run.s[None])) > 0.005
 
 
 def test_the_bound_holds_and_its_gradient_is_its_slope(run):
     v = run.s / 5
     value, gradient = run.log_bound(v, run.pulses)
-    assert run.log_miss(v, run.pulses) < value < 0
+    assert run.log_miss(run.heights(v, run.pulses)) < value < 0
     slope = approx_fprime(v, lambda v: run.log_bound(v, run.pulses)[0])
     assert gradient == pytest.approx(slope, abs=1e-5)
 
 
-def test_the_weights_gain_on_bells_and_a_small_set_wins_most_of_it(run):
-    unit = [w / np.linalg.norm(w) for w in (run.mean_bell, run.v_bells)]
-    matched, optimal = (norm.sf(run.bells @ w - run.r).mean() for w in unit)
-    assert run.true_gain == pytest.approx(matched / optimal)
-    assert run.true_gain > 10
-    assert (np.median(run.widths) < 1.5, run.widths.max()) == (True, 8)
-    assert np.percentile(run.from_few, 10) > run.true_gain / 2
-
-
-def test_random_splits_mostly_gain_and_sometimes_lose_much(run):
-    gains = np.exp(run.log_gains)
-    assert round(np.median(gains)) == 6
-    assert 0.15 < np.mean(gains < 1) < 0.35
-    assert gains.min() < 0.01
-    surprises = []
-    for seen, new in run.splits:
-        w = run.best_weights(seen)
-        surprises.append(run.log_miss(w, new) - run.log_miss(w, seen))
-    assert np.mean(np.exp(surprises) > 100) > 0.1
-
-
-@pytest.mark.filterwarnings("ignore::corrlib.FewSamplesWarning")
-def test_the_worst_split_is_no_failure_of_the_solver(run):
-    seen, _ = run.splits[np.argmin(run.log_gains)]
-    channel = run.cl.Channel(run.cl.Pulses(seen))
-    design = run.cl.optimal_correlator(seen.mean(axis=0), channel, fa_probability=1e-6)
-    assert run.best_weights(seen) == pytest.approx(design.lam * design.weights, abs=1e-5)
-
-
 def test_spikes_too_weak_for_the_threshold_keep_the_matched_weights(run):
-    weak = run.training / 200
+    weak = run.windows / 200
     assert run.best_weights(weak) == pytest.approx(weak.mean(axis=0))
 
 
-def test_the_splits_of_unweakened_spikes_do_not_overflow(page):
-    assert np.isfinite(page("12_recording", attenuation=1).decades).all()
-
-
-def test_the_large_gain_rests_on_one_spike(run):
-    spikes = run.held_out / 24
-    tails = norm.sf(spikes @ run.s / np.linalg.norm(run.s) - run.r)
-    assert round(tails.max() / tails.sum(), 2) == 0.97
+def test_unweakened_spikes_do_not_overflow(page):
+    run = page("12_recording", attenuation=1)
+    assert np.isfinite(run.gain(*run.tests[1]))
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import toeplitz
-from scipy.optimize import brentq
-from scipy.stats import nct, norm
+from scipy.stats import norm
+
+from corrlib.report import design_and_test
 
 pytestmark = pytest.mark.xdist_group("13_heartbeats")
 
@@ -19,32 +20,14 @@ def test_the_white_threshold_fails_and_the_plain_filter_is_useless(run):
     assert run.if_white > 0.15
     assert run.if_coloured == pytest.approx(0.01, rel=0.1)
     threshold = run.r * np.sqrt(run.s @ run.covariance @ run.s)
-    assert np.mean(run.at_labels[run.early] @ run.s >= threshold) == pytest.approx(1 / 3, abs=0.04)
+    assert np.mean(run.pulses @ run.s >= threshold) == pytest.approx(1 / 3, abs=0.04)
     assert run.by_hand[1] / run.by_hand[0] == pytest.approx(-0.9)
 
 
 def test_the_design_sees_only_the_first_half(run):
-    assert (run.labels.size, len(run.pulses), len(run.new_pulses["optimal"])) == (509, 259, 250)
+    assert (run.labels.size, len(run.pulses), len(run.new_pulses)) == (509, 259, 250)
     last = run.gaps[run.first - 1][1]
     assert last <= run.labels[~run.early][0] <= run.gaps[run.first][0]
-
-
-def test_lining_up_moves_the_broad_beats_and_halves_the_misses(run):
-    shifts = (run.windows @ run.weights["whitened"])[run.nearby].argmax(axis=1)
-    milliseconds = (shifts - 36) * 1000 / run.rate
-    assert np.median(milliseconds[run.kinds == "V"]) == pytest.approx(50, abs=5)
-    assert np.median(milliseconds[run.kinds == "N"]) == 0
-    assert run.unaligned["whitened matched"] > 2 * run.misses["whitened matched"]
-
-
-def test_taking_out_the_beats_own_noise_would_gain_a_tenth_of_a_decibel(run):
-    variances, axes = np.linalg.eigh(np.cov(run.white.T))
-    kept = np.sqrt(1 - 1 / np.maximum(variances, 1))
-    clean = run.mean + ((run.white - run.mean) @ axes * kept) @ axes.T
-    channel = run.cl.Channel(run.cl.Pulses(clean / 4, measured=False))
-    best = run.cl.optimal_correlator(run.mean / 4, channel, fa_probability=0.01)
-    w = run.whitener.T @ best.weights
-    assert round(run.weakest_db(w, run.lined_up(w)[~run.early]) - run.spare["optimal"], 1) == 0.1
 
 
 def test_the_paired_test_finds_a_known_gain_and_its_margin_covers_it(run):
@@ -57,17 +40,12 @@ def test_the_paired_test_finds_a_known_gain_and_its_margin_covers_it(run):
     assert np.sum(abs(estimates - run.true_delta) < margins) >= 10
 
 
-def test_how_many_beats_would_settle_it(run):
-    assert np.round([run.delta, run.margin], 3).tolist() == [0.014, 0.026]
-    assert 250 * (run.margin / run.delta) ** 2 == pytest.approx(850, rel=0.03)
-    power = nct.sf(2.26, 9, 2.26 * np.sqrt([1, 2]))
-    assert power == pytest.approx([0.5, 0.8], abs=0.03)
-    assert round(1700 / 250 * run.ecg.size / 2 / run.rate / 60) == 17
-
-
 def test_the_visible_weights_are_corrlibs_and_cancel_the_baseline(run):
+    study = design_and_test(
+        run.beats + run.offset, run.stretches, fa_probability=0.01, attenuation=6
+    )
     for name in "whitened", "optimal":
-        ours, theirs = run.weights[name], run.study.trials[name].detector.weights
+        ours, theirs = run.weights[name], study.trials[name].detector.weights
         assert np.corrcoef(run.noise @ ours, run.noise @ theirs)[0, 1] > 0.99
         assert abs(ours.sum()) < 0.02 * np.abs(ours).sum()
 
@@ -75,7 +53,7 @@ def test_the_visible_weights_are_corrlibs_and_cancel_the_baseline(run):
 def test_the_noise_is_not_gaussian(run):
     assert run.levels[40] == 4
     assert run.tails["design"][40] > 100 * norm.sf(4)
-    assert run.counted < 0.01 / 4
+    assert run.tails["held-out"][40] == 0
 
 
 def test_the_misses_counted_by_hand(run):
@@ -83,61 +61,75 @@ def test_the_misses_counted_by_hand(run):
     assert run.share_missed(5, np.array([4, 7]), [2, -3, 0]) == 3 / 6
 
 
-def searched_noise(run, w):
-    """The best sum of every 73 neighbouring windows of held-out noise."""
+def test_a_search_raises_the_false_alarms(run):
+    assert round(run.passed, 2) == 0.16
+
+
+def searched_miss_rate(run, w, weaker, block=None):
+    """The chapter's test, with beats and noise alike given the best of 73 places."""
     sums = [np.correlate(stretch - run.offset, w) for stretch in run.stretches[run.first :]]
-    return np.concatenate([sliding_window_view(x, 73).max(axis=1) for x in sums if len(x) >= 73])
+    noise = np.vstack([sliding_window_view(x, 73) for x in sums if len(x) >= 73])
+    beats = (run.windows @ w)[run.labels[~run.early, None] - run.before + np.arange(-36, 37)]
+    if block is not None:
+        noise, beats = run.without(noise, block), run.without(beats, block)
+    receptions = beats[:, None] / weaker + np.sqrt(1 - 1 / weaker**2) * noise[::80]
+    return np.mean(receptions.max(axis=2) < np.quantile(noise.max(axis=1), 0.99))
 
 
-def test_noise_that_is_searched_like_a_beat_passes_far_more_often(run):
-    assert run.nearby.shape[1] == 73
-    w = run.weights["whitened"]
-    assert round(np.mean(searched_noise(run, w) >= np.quantile(run.new_noise @ w, 0.99)), 2) == 0.16
+def test_whitening_still_gains_for_weak_beats_when_beats_and_noise_are_searched(run):
+    both = run.weights["whitened"], run.weights["zero mean"]
+    assert np.divide(*[searched_miss_rate(run, w, 6) for w in both]) < 0.5
+    assert np.divide(*[searched_miss_rate(run, w, 4) for w in both]) == pytest.approx(1, abs=0.1)
 
 
-def test_whitening_gains_less_when_the_noise_is_searched_too(run):
-    def weakest_db(name, share):
-        w = run.candidates[name]
-        threshold = np.quantile(searched_noise(run, w), 1 - share)
-        beats, noise = run.new_pulses[name] @ w, run.new_noise @ w
-
-        def excess(a):
-            return run.share_missed(threshold, beats / a, np.sqrt(1 - 1 / a**2) * noise) - 0.1
-
-        return 20 * np.log10(brentq(excess, 1, 100))
-
-    gains = [
-        weakest_db("whitened matched", share) - weakest_db("plain, less its mean", share)
-        for share in (0.05, 0.01)
-    ]
-    assert round(gains[0]) == 2
-    assert gains[1] < 0
+@pytest.mark.parametrize(
+    "weaker", [6, *[pytest.param(x, marks=pytest.mark.weekly) for x in (2, 3, 4, 5, 8)]]
+)
+def test_the_optimal_weights_stay_within_the_margin_of_a_search_too(run, weaker):
+    both = run.weights["whitened"], run.optimal_weights(weaker)
+    delta, *others = (
+        np.subtract(*[searched_miss_rate(run, w, weaker, block) for w in both])
+        for block in [None, *range(10)]
+    )
+    assert abs(delta) < 2.26 * 3 * np.std(others)
 
 
 def test_the_miss_rate_is_a_count_over_weakened_receptions(run):
     w, noise = run.weights["whitened"], run.new_noise[::50]
-    pulses = run.new_pulses["whitened matched"]
-    receptions = pulses[:, None] / 4 + np.sqrt(15 / 16) * noise
+    receptions = run.new_pulses[:, None] / 4 + np.sqrt(15 / 16) * noise
     missed = receptions @ w < np.quantile(noise @ w, 0.99)
-    assert run.miss_rate(w, pulses, noise, 4) == pytest.approx(missed.mean())
+    assert run.miss_rate(w, run.new_pulses, noise, 4) == pytest.approx(missed.mean())
 
 
-def test_whitening_gains_and_the_optimal_weights_stay_within_the_margin(run):
-    assert run.misses["plain matched"] > 0.98
-    gains = np.diff(list(run.spare.values())[1:])
-    assert gains == pytest.approx([4.0, 0.77], abs=0.05)
-    assert ((run.deltas > 0) & (run.deltas < run.margins)).all()
-    assert run.study.recommended == "whitened"
+def test_whitening_keeps_the_normal_beats_and_no_filter_the_ventricular_ones(run):
+    normal, ventricular, _ = np.transpose(list(run.misses.values()))
+    assert normal.round(2).tolist() == [0.99, 0.6, 0.03, 0.03]
+    assert ventricular.min() > 0.8
+    assert run.miss_rate(run.weights["zero mean"], run.new_pulses, run.new_noise, 1) < 0.03
+    both = run.weights["zero mean"], run.weights["whitened"]
+    delta, margin = run.paired_test(both, run.new_pulses, run.new_noise, 6)
+    assert delta > 4 * margin
 
 
-def test_each_detector_is_judged_at_its_own_best_places(run):
-    for name, w in run.candidates.items():
-        sums = np.correlate(run.ecg - run.offset, w)
-        starts = run.labels[~run.early] - run.before
-        assert run.new_pulses[name] @ w == pytest.approx(
-            [sums[start - 36 : start + 37].max() for start in starts]
-        )
-    assert run.delta == pytest.approx(run.misses["whitened matched"] - run.misses["optimal"])
+def test_the_beats_that_are_always_missed_lie_in_one_dropout(run):
+    lost = run.labels[~run.early][run.in_thresholds(run.weights["whitened"]) < 1] / run.rate
+    assert 209 < lost.min() < lost.max() < 213.5
+
+
+def test_the_optimal_weights_stay_within_the_margin(run):
+    assert (abs(run.deltas) < run.margins).all()
+    assert abs(run.deltas).max() < 1
+    whitened, optimal = (run.misses[name][-1] for name in ("whitened", "optimal"))
+    assert run.on_heartbeats(6)[0] == pytest.approx(whitened - optimal)
+
+
+def test_whitening_leaves_little_of_a_ventricular_beat(run):
+    (_, *normal), (_, *ventricular) = run.lengths
+    recorded, whitened = np.divide(ventricular, normal)
+    assert recorded > 1
+    assert 1 / 4 < whitened < 1 / 3
+    w = np.linalg.solve(run.loaded, run.means["Ventricular"])
+    assert round(run.miss_rate(w, run.groups["Ventricular"], run.new_noise, 6), 2) == 0.79
 
 
 def test_the_whitened_filter_divides_the_signals_spectrum_by_the_noises():
@@ -156,23 +148,10 @@ def test_the_noise_holds_little_at_the_high_frequencies_that_whitening_turns_up(
     assert whitened > plain + 30
 
 
-def test_try_it(run):
-    for w in run.weights["whitened"], run.optimal_weights(2):
-        assert round(100 * run.miss_rate(w, run.lined_up(w)[~run.early], run.new_noise, 2)) == 3
-        lost = run.labels[~run.early][run.over_threshold(w, 2) < 1] / run.rate
-        assert 209 < lost.min() < lost.max() < 213.5
-    whitened, optimal = (run.over_threshold(run.weights[k], 4) for k in ("whitened", "optimal"))
-    lift = optimal / whitened
-    assert np.median(lift[run.ventricular]) == pytest.approx(1.1, abs=0.03)
-    assert np.median(lift[~run.ventricular]) < 0.97
-    assert np.mean(whitened[run.ventricular] < 1) < 0.15
-    assert np.mean(whitened[run.ventricular] / 2 < 1) > 0.9
-
-
 def test_other_parameters_take_effect(page, run):
-    other = page("13_heartbeats", before=10, after=12, attenuation=5, fa_probability=0.001)
+    other = page("13_heartbeats", before=10, after=12, attenuation=8, fa_probability=0.001)
     assert other.weights["optimal"].size == 22
-    assert other.misses["optimal"] > 2 * run.misses["optimal"]
+    assert other.misses["optimal"][-1] > 1.3 * run.misses["optimal"][-1]
 
 
 @pytest.mark.parametrize(

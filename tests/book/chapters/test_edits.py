@@ -69,14 +69,13 @@ EDITS = {
         {"seed = 1": "seed = 2", "cl.four_ask(a)": "cl.Signal([-3 * a, 3 * a])"},
     ],
     "12_recording": [
-        {"attenuation = 40.0": "attenuation = 15.0", "seed = 1": "seed = 2"},
+        {"attenuation = 30.0": "attenuation = 15.0", "seed = 1": "seed = 2"},
         {"before = 10": "before = 2", "after = 14": "after = 3"},
-        {"windows[::2], windows[1::2]": "windows[:20], windows[20:]", "lags=8": "lags=3"},
+        {"peaks < 7100": "peaks < 4000", "lags=8": "lags=3"},
     ],
     "13_heartbeats": [
-        {"attenuation = 4.0": "attenuation = 1.0", "before = 18": "before = 6"},
-        {"attenuation = 4.0": "attenuation = 20.0", "probability = 0.01": "probability = 0.1"},
-        {"np.arange(-36, 37)": "np.arange(-5, 6)"},
+        {"attenuation = 6.0": "attenuation = 1.0", "before = 18": "before = 6"},
+        {"attenuation = 6.0": "attenuation = 20.0", "probability = 0.01": "probability = 0.1"},
         {"1e-5 * noise.var()": "1e-2 * noise.var()"},
     ],
     "14_echoes": [
