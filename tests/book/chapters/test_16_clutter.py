@@ -12,7 +12,7 @@ pytestmark = pytest.mark.xdist_group("16_clutter")
 NAME = "16_clutter"
 # Both errors are common here, so that plain simulation can count them.
 OTHER = {
-    "n": 30,
+    "n": 32,
     "impulse_probability": 0.1,
     "impulse_variance": 120,
     "noise_variance": 2,
@@ -24,7 +24,7 @@ OTHER = {
 
 
 def tail(threshold, groups):
-    """Pr{Σ w D ≥ threshold} in the factory, for groups of (weight, number of samples)."""
+    """Pr{Σ w D ≥ threshold} among the sparks, for groups of (weight, number of samples)."""
     variance, chance = 0.0, 1.0
     for weight, count in groups:
         struck = np.arange(count + 1)
@@ -33,81 +33,100 @@ def tail(threshold, groups):
     return np.sum(chance * norm.sf(threshold / np.sqrt(variance)))
 
 
-def linear_snr(ratio, level, counts):
-    """The required SNR of the weights 1 and `ratio`, on the levels 1 and `level`."""
-    groups = list(zip([1, ratio], counts, strict=True))
-    fa, md = (brentq(lambda x, p=p: tail(x, groups) - p, 0, 1e5) for p in (1e-6, 0.1))
-    amplitude = (fa + md) / np.dot(counts, [1, ratio * level])
-    return 10 * np.log10(amplitude**2 * np.dot(counts, [1, level**2]) / 0.5)
-
-
 def impulses(rng, shape):
     """The clutter of OTHER."""
     return rng.normal(0, np.sqrt(2 + 120 * (rng.random(shape) < 0.1)))
 
 
+def beside_neighbour(threshold, groups):
+    """The same tail beside the neighbour."""
+    mean, chance = 0.0, 1.0
+    for weight, count in groups:
+        raised = np.arange(count + 1)
+        mean = np.add.outer(mean, 4 * weight * (2 * raised - count))
+        chance = np.multiply.outer(chance, binom.pmf(raised, count, 0.5))
+    deviation = np.sqrt(sum(count * weight**2 for weight, count in groups))
+    return np.sum(chance * norm.sf(threshold, mean, deviation))
+
+
+TAILS = {"neighbour": beside_neighbour, "sparks": tail}
+
+
+def threshold(tail, groups, probability=1e-6):
+    return brentq(lambda x: tail(x, groups) - probability, 0, 1e5)
+
+
+def linear_snr(tail, ratio, level=3, counts=(8, 8)):
+    """The required SNR of the weights 1 and `ratio`, on the levels 1 and `level`."""
+    groups = list(zip([1, ratio], counts, strict=True))
+    fa, md = (threshold(tail, groups, p) for p in (1e-6, 0.1))
+    amplitude = (fa + md) / np.dot(counts, [1, ratio * level])
+    return 10 * np.log10(amplitude**2 * np.dot(counts, [1, level**2]) / 0.5)
+
+
+def ratio(w):
+    return abs(w).max() / abs(w).min()
+
+
 def test_the_equal_weights_worked_by_hand():
     assert round(norm.isf(1e-6), 2) == 4.75
-    assert 47.5 / 600**0.5 < 2
-    assert round(4.75 * 600**0.5) == 116
-    assert round(binom.pmf(10, 100, 0.05), 3) == 0.017
-    assert round(116 / 1100**0.5, 1) == 3.5
-    assert round(norm.sf(3.5), 5) == 0.00023
-    assert round(0.017 * 0.00023 / 1e-6) == 4
+    assert 19 / 96**0.5 < 2
+    assert round(4.75 * 96**0.5, 1) == 46.5
+    assert round(binom.pmf(3, 16, 0.05), 3) == 0.036
+    assert round(46.5 / 316**0.5, 1) == 2.6
+    assert round(binom.pmf(3, 16, 0.05) * norm.sf(46.5 / 316**0.5) / 1e-6, -1) == 160
+    assert round(4.75 * (16 * 17) ** 0.5) == 78
+    assert 69 < threshold(beside_neighbour, [(1, 16)]) < 70.5
 
 
-def test_gaussian_thresholds_raise_too_many_false_alarms(page):
+def test_the_false_alarms_and_the_matched_filters_snr(page):
     chapter = page(NAME)
-    for name, threshold in chapter.rules.items():
-        expected = tail(threshold, [(500**-0.5, 50), (3 * 500**-0.5, 50)])
-        assert np.exp(chapter.alarms[name]) == approx(expected, rel=1e-6)
-    assert round(np.exp(chapter.alarms["total variance"]) / 1e-6) == 44
-    assert chapter.alarms["true distribution"] == approx(np.log(1e-6))
-    assert np.round([chapter.least_snr, chapter.matched_snr], 1).tolist() == [18.6, 28.2]
+    for (name, hall), variance in zip(chapter.halls.items(), (17, 6), strict=True):
+        expected = TAILS[name](3.5 * (80 * variance) ** 0.5, [(1, 8), (3, 8)])
+        assert np.exp(chapter.log_fa(hall, 3.5)) == approx(expected, rel=1e-6)
+    matched = chapter.required["matched filter"]
+    assert matched == approx([linear_snr(x, 3) for x in TAILS.values()], abs=0.005)
+    assert round(chapter.least_snr, 1) == 18.6
+    assert (matched - chapter.least_snr).round().tolist() == [11, 12]
 
 
 def test_the_limiter_meets_its_targets_in_a_simulation(page):
-    chapter, rng, size = page(NAME, **OTHER), np.random.default_rng(0), (40_000, 30)
+    chapter, rng, size = page(NAME, **OTHER), np.random.default_rng(0), (40_000, 32)
     noise = impulses(rng, size) + rng.normal(0, 2**0.5, size)
     for limit, snr_db in chapter.limited_snr.items():
-        s = chapter.shape * (2 * 10 ** (snr_db / 10)) ** 0.5
+        s = chapter.s * (2 * 10 ** (snr_db / 10) / (chapter.s @ chapter.s)) ** 0.5
         threshold = np.quantile(noise.clip(-limit, limit) @ s, 0.99)
         assert np.mean((s + noise).clip(-limit, limit) @ s > threshold) == approx(0.7, abs=0.02)
 
 
-def test_the_visible_weights_against_a_neighbour_are_corrlibs(page):
+@pytest.mark.parametrize("name", TAILS)
+def test_the_visible_weights_are_corrlibs(page, name):
     chapter = page(NAME)
-    v = chapter.weights(chapter.neighbour, chapter.amplitudes, chapter.mu)
-    design = cl.optimal_correlator([4, 12], chapter.neighbour, fa_exponent=1)
-    assert v == approx(design.lam * design.weights, rel=1e-5)
-    assert chapter.our_exponent == approx(design.md_exponent)
-    assert chapter.lifted == approx(chapter.lowered)
+    design = cl.optimal_correlator(chapter.s, chapter.halls[name], fa_exponent=np.log(1e6) / 16)
+    assert chapter.optimal[name] == approx(design.lam * design.weights, rel=1e-4)
+    assert chapter.best[name][1] == approx(design.md_exponent)
 
 
-def test_the_neighbours_exponents_in_decibels(page):
+def test_the_misses_at_full_strength(page):
+    chapter, factors = page(NAME), []
+    for name, tail in TAILS.items():
+        misses = []
+        for large in 3, ratio(chapter.optimal[name]):
+            groups = [(1, 8), (large, 8)]
+            misses.append(tail(8 * (4 + 12 * large) - threshold(tail, groups), groups))
+        assert chapter.misses[name] == approx(np.log(misses), abs=1e-3)
+        factors.append(misses[0] / misses[1])
+    assert (round(np.log10(factors[0])), round(factors[1])) == (6, 3)
+
+
+def test_a_dead_zone_beside_the_neighbour_and_even_weights_among_the_sparks(page):
     chapter = page(NAME)
-
-    def decibels(designer, exponent):
-        def excess(db):
-            s = chapter.amplitudes * 10 ** (db / 20)
-            return designer(s, chapter.neighbour, fa_exponent=1).md_exponent - exponent
-
-        return round(brentq(excess, 0, 1, xtol=0.005), 1)
-
-    assert decibels(cl.matched_correlator, chapter.our_exponent) == 0.6
-    assert decibels(cl.optimal_correlator, chapter.ours[0]) == 0.1
-
-
-def test_the_two_means_meet_where_the_figure_shows(page):
-    chapter = page(NAME)
-    for v, mean in (chapter.mu * chapter.v, chapter.lifted), (chapter.v, [4, 12] - chapter.lifted):
-        assert 4 * np.tanh(4 * v) + v == approx(mean)
-
-
-def test_amplitudes_below_8_get_little_weight(page):
-    chapter = page(NAME)
-    v = chapter.weights(chapter.neighbour, np.array([4, 6, 7.9, 12]), chapter.mu)
+    mu, _ = chapter.best["neighbour"]
+    s = np.array([4, 6, 7.9, 12])
+    v = chapter.weights(chapter.neighbour, s, mu)
+    assert 4 * np.tanh(4 * mu * v) + mu * v + 4 * np.tanh(4 * v) + v == approx(s)
     assert (v[:-1] / v[-1] < [0.07, 0.12, 0.21]).all()
+    assert ratio(chapter.optimal["sparks"]) < 1.5
 
 
 def test_always_on_symbols_double_the_dead_zone():
@@ -117,88 +136,90 @@ def test_always_on_symbols_double_the_dead_zone():
     assert w[2] / w[3] == approx(0.5, rel=1e-3)
 
 
-def test_the_best_weights_gain_a_tenth_of_a_decibel_against_impulses(page):
+def test_weights_and_waveform_win_back_less_than_a_decibel(page):
     chapter = page(NAME)
-    best = minimize_scalar(linear_snr, args=(3, [50, 50]), bounds=(1, 3), options={"xatol": 0.01})
-    assert chapter.matched_snr == approx(linear_snr(3, 3, [50, 50]), abs=0.005)
-    assert round(chapter.matched_snr - best.fun, 1) == 0.1
-    assert chapter.optimal_snr == approx(best.fun, abs=0.02)
-    sizes = np.abs(chapter.design.weights)
-    assert round(sizes.max() / sizes.min()) == 2
+    matched, optimal, joint = np.array(list(chapter.required.values()))
+    assert optimal == approx(
+        [linear_snr(tail, ratio(chapter.optimal[name])) for name, tail in TAILS.items()], abs=0.005
+    )
+    ternary, bipolar = linear_snr(beside_neighbour, 1, 1, (4, 5)), linear_snr(tail, 1, 1)
+    assert joint == approx([ternary, bipolar], abs=0.02)
+    assert ((matched > optimal) & (optimal > joint) & (joint > matched - 1)).all()
+    for each, snr in zip(TAILS.values(), matched, strict=True):
+        best = minimize_scalar(lambda x, each=each: linear_snr(each, x), bounds=(1, 30))
+        assert snr - best.fun < 0.3
 
 
 def test_the_locally_optimum_nonlinearity_and_the_efficiencies(page):
     chapter = page(NAME)
-    y = np.array([0.5, 30.0])
-    assert chapter.locally_optimum(y) == approx(y / [1, 101], rel=0.01)
+    y = np.linspace(0, 40, 4001)
+    psi = chapter.nonlinearities["locally optimum"]
+    assert psi(y, "sparks")[[50, 3000]] == approx([0.5, 30 / 101], rel=0.01)
+    assert psi(y, "neighbour")[100:-1] == approx(y[100:-1] - 4, abs=0.01)
     f0 = 0.95 * norm.pdf(0) + 0.05 * norm.pdf(0, 0, 101**0.5)
     assert (round(f0, 2), round(24 * f0**2, 1)) == (0.38, 3.5)
-    predicted = chapter.predicted
-    assert 10 ** (predicted["sign detector"] / 10) == approx(24 * f0**2, rel=1e-3)
-    assert round(predicted["sign detector"], 1) == 5.4
-    assert predicted["matched filter"] == approx(0, abs=1e-4)
-    assert 0 < predicted["locally optimum"] - predicted["limiter"] < 0.5
+    matched, sign, limiter, best = chapter.predicted.values()
+    assert 10 ** (sign[1] / 10) == approx(24 * f0**2, rel=1e-3)
+    assert round(sign[1], 1) == 5.4
+    assert matched == approx([0, 0], abs=1e-4)
+    assert 10 ** (best[0] / 10) == approx(17, rel=1e-2)
+    assert limiter[0] < -10
+    assert 0 < best[1] - limiter[1] < 1
 
 
-def test_the_limiter_nearly_removes_the_impulses(page):
-    chapter = page(NAME)
-    gain = chapter.matched_snr - chapter.limited_snr[1.5]
-    assert round(gain, 1) == 8.4
-    assert round(10 ** (gain / 10)) == 7
-    assert gain > chapter.predicted["limiter"]
-    assert round(chapter.limited_snr[1.5] - chapter.least_snr) == 1
-    weak = chapter.at_snr(chapter.limited_snr[1.5])
-    best = cl.limited_correlator(weak, chapter.factory, fa_probability=1e-6)
-    assert 0 < chapter.limited_snr[1.5] - chapter.required_snr(best.detector) < 0.15
+def test_subtracting_the_neighbour_saves_the_short_signal_9_decibels_too(page):
+    chapter, rng, size = page(NAME), np.random.default_rng(0), (20_000, 16)
+    snr = chapter.required["matched filter"][0] - 9
+    s = chapter.s * np.sqrt(0.5 * 10 ** (snr / 10) / (chapter.s @ chapter.s))
+    y = s + rng.choice([-4, 4], size) + rng.normal(size=size)
+    # Without the signal the guess is all but always right, and the sum Gaussian.
+    found = (y - 4 * np.tanh(4 * y)) @ s > norm.isf(1e-6) * np.linalg.norm(s)
+    assert found.mean() > 0.9
 
 
-def test_the_limit_needs_no_fine_tuning(page):
+def test_the_limiter_wins_most_of_what_the_sparks_cost(page):
     chapter = page(NAME)
     snr = chapter.limited_snr
-    best, inflated = (
-        chapter.required_snr(cl.Detector(chapter.shape, 0, limit=limit))
-        for limit in (1.75, 3 * 6**0.5)
-    )
-    assert 0.2 < max(snr[1], snr[2.5]) - best < 0.35
-    assert snr[30] == approx(chapter.matched_snr, abs=0.1)
-    assert round(inflated - snr[1.5]) == 4
+    gain = chapter.matched_snr - snr[2.5]
+    assert round(gain) == 10
+    assert gain > chapter.predicted["limiter"][1]
+    assert min(snr, key=snr.get) == 2.5
+    assert round(3 * np.sqrt(0.5 * 10 ** (snr[2.5] / 10) / 80), 1) == 2.6
+    assert round(chapter.required_snr(chapter.s, chapter.sparks, limit=3 * 6**0.5) - snr[2.5]) == 4
     median = brentq(lambda x: tail(x, [(1, 1)]) - 0.25, 0, 9)
     assert np.round([norm.isf(0.25), median], 2).tolist() == [0.67, 0.71]
 
 
 def test_a_low_limit_on_16_samples_cannot_meet_the_false_alarms(page):
-    shape = np.full(16, 0.25)
-    assert page(NAME).required_snr(cl.Detector(shape, 0, limit=0.1), shape=shape) == np.inf
-
-
-def test_weights_matter_for_a_peaky_waveform(page):
     chapter = page(NAME)
-    w, snr = chapter.evened.weights, chapter.peaky_snr
-    assert round(w[0] / w[-1]) == 2
-    assert snr["matched filter"] == approx(linear_snr(10, 10, [98, 2]), abs=0.02)
-    assert snr["optimal weights"] == approx(linear_snr(w[0] / w[-1], 10, [98, 2]), abs=0.02)
-    assert round(snr["matched filter"] - snr["optimal weights"], 1) == 2.7
-    assert snr["limiter"] < snr["optimal weights"] - 6
+    assert chapter.required_snr(np.ones(16), chapter.sparks, np.ones(16), 0.1) == np.inf
 
 
-def test_a_balanced_ternary_optimum(page):
+def test_a_long_signal_gains_from_the_limiter_alone(page):
+    neighbour, sparks, limiter = page(NAME).long_gains.values()
+    assert (round(neighbour, 1), round(sparks, 1), round(limiter)) == (0, 0.1, 8)
+
+
+def test_a_balanced_ternary_optimum_and_a_bipolar_one(page):
     chapter = page(NAME)
-    exponent, magnitudes, _ = chapter.ours
-    joint = chapter.joint
+    (exponent, magnitudes, _), _ = chapter.contests[1]
+    joint = chapter.joint["neighbour"]
     assert magnitudes.tolist() == [0, 12]
     assert joint.magnitudes == approx([0, 12], abs=1e-6)
     assert joint.shares[-1] == approx(80 / 144)
     assert exponent == approx(joint.md_exponent)
-    assert round(exponent, 2) == 2.14
-    guess = cl.optimal_correlator([0] * 4 + [12] * 5, chapter.neighbour, fa_exponent=1)
+    target = {"fa_exponent": chapter.fa_exponent}
+    guess = cl.optimal_correlator([0] * 4 + [12] * 5, chapter.neighbour, **target)
     assert exponent == approx(guess.md_exponent)
+    assert chapter.joint["sparks"].magnitudes == approx([80**0.5])
+    on_a_grid, *_ = chapter.best_chord(chapter.sparks, chapter.any_low)
+    assert on_a_grid == approx(chapter.joint["sparks"].md_exponent)
 
 
 def test_four_levels_win_against_a_neighbour_who_seldom_sends(page):
     contests = page(NAME).contests
     assert [best[1][0] > 0 for best, _ in contests.values()] == [True] * 3 + [False] * 3
     best, ternary = contests[0.01]
-    assert (round(best[0], 2), round(ternary[0], 2)) == (11.59, 11.39)
     assert round(best[0] / ternary[0], 2) == 1.02
 
 
@@ -209,40 +230,39 @@ def test_the_explorers_signals_are_corrlibs(page, chosen):
     chapter = page(NAME)
     for p in chapter.activity.values[chosen]:
         exponent, magnitudes, _ = chapter.contests[p][0]
-        joint = cl.joint_design(chapter.sending(p), signal_power=80, peak=12, fa_exponent=1)
+        joint = cl.joint_design(
+            chapter.sending(p), signal_power=80, peak=12, fa_exponent=chapter.fa_exponent
+        )
         assert magnitudes == approx(joint.magnitudes, abs=0.05)
         assert exponent == approx(joint.md_exponent, abs=1e-3)
 
 
 def test_the_limiters_cost_in_gaussian_noise(page):
     x = np.linspace(-9, 9, 100_001)
-    clipped, f0 = x.clip(-1.5, 1.5), norm.pdf(x)
+    clipped, f0 = x.clip(-2.5, 2.5), norm.pdf(x)
     expected = np.trapezoid(clipped * x * f0, x) ** 2 / np.trapezoid(clipped**2 * f0, x)
     assert page(NAME).at_night == approx(expected, rel=1e-6)
 
 
 def test_the_limiter_gains_little_in_laplace_clutter(page):
-    matched, limited = page(NAME).laplace_snr.values()
-    assert round(matched - limited, 1) == 0.9
+    matched, limited = page(NAME).laplace_snr
+    assert round(matched - limited) == 1
 
 
 @pytest.mark.parametrize(
     "changes",
     [
-        {"cl.four_ask(1).waveform(n)": "np.tile([1.0, 0, -2], 24)"},
-        {
-            "np.sign,": 'np.sign, "blanker": lambda y: y * (abs(y) < 3),',
-            "clutter=cl.Binary(4)": "clutter=cl.Uniform(5)",
-            "peaky[:2] = 10": "peaky[:1] = 30",
-        },
+        {"cl.four_ask(4 * quiet).waveform(n)": "np.tile([6.0, 0, -12], 8)"},
+        {"np.sign(y),": 'np.sign(y), "blanker": lambda y, name: y * (abs(y) < 3),'},
     ],
 )
 @pytest.mark.weekly
 def test_a_natural_edit_runs_and_stays_in_view(changes, edited):
     chapter = edited(NAME, changes)
     assert max(chapter.predicted, key=chapter.predicted.get) == "locally optimum"
-    assert chapter.our_exponent == approx(chapter.beside_neighbour["optimal"])
-    assert chapter.ours[0] == approx(chapter.joint.md_exponent, abs=3e-3)
+    for name, (_, exponent) in chapter.best.items():
+        assert exponent == approx(chapter.library[name][1])
+    assert chapter.contests[1][0][0] == approx(chapter.joint["neighbour"].md_exponent, abs=3e-3)
 
 
 @pytest.mark.parametrize(
