@@ -108,6 +108,7 @@ def test_spikes_too_weak_for_the_threshold_keep_the_matched_weights(run):
     assert run.best_weights(weak) == pytest.approx(weak.mean(axis=0))
 
 
+@pytest.mark.weekly
 def test_unweakened_spikes_do_not_overflow(page):
     run = page("12_recording", attenuation=1)
     assert np.isfinite(run.gain(*run.tests[1]))

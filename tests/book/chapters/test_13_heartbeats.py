@@ -26,6 +26,7 @@ def test_the_white_threshold_fails_and_the_plain_filter_is_useless(run):
 
 def test_the_design_sees_only_the_first_half(run):
     assert (run.labels.size, len(run.pulses), len(run.new_pulses)) == (509, 259, 250)
+    assert np.sum(run.new_kinds == "F") == 250 - sum(map(len, run.groups.values())) == 24
     last = run.gaps[run.first - 1][1]
     assert last <= run.labels[~run.early][0] <= run.gaps[run.first][0]
 

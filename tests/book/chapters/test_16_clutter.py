@@ -90,6 +90,15 @@ def test_the_false_alarms_and_the_matched_filters_snr(page):
     assert (matched - chapter.least_snr).round().tolist() == [11, 12]
 
 
+def test_the_limiter_detects_nine_in_ten_at_its_required_snr(page):
+    chapter, rng, size = page(NAME), np.random.default_rng(0), (40_000, 16)
+    s = chapter.s * np.sqrt(0.5 * 10 ** (chapter.limited_snr[2.5] / 10) / (chapter.s @ chapter.s))
+    theta = cl.threshold_for(cl.Detector(s, 0, limit=2.5), chapter.sparks, fa_probability=1e-6)
+    y = rng.normal(s, np.sqrt(1 + 100 * (rng.random(size) < 0.05)))
+    assert np.mean(y.clip(-2.5, 2.5) @ s > 16 * theta) == approx(0.9, abs=0.005)
+
+
+@pytest.mark.weekly
 def test_the_limiter_meets_its_targets_in_a_simulation(page):
     chapter, rng, size = page(NAME, **OTHER), np.random.default_rng(0), (40_000, 32)
     noise = impulses(rng, size) + rng.normal(0, 2**0.5, size)
@@ -117,6 +126,15 @@ def test_the_misses_at_full_strength(page):
         assert chapter.misses[name] == approx(np.log(misses), abs=1e-3)
         factors.append(misses[0] / misses[1])
     assert (round(np.log10(factors[0])), round(factors[1])) == (6, 3)
+
+
+def test_the_factor_of_a_million_is_worth_half_a_decibel(page):
+    groups = [(1, 8), (3, 8)]
+    optimal_misses = page(NAME).misses["neighbour"][1]
+    needed = threshold(beside_neighbour, groups) + brentq(
+        lambda x: np.log(beside_neighbour(x, groups)) - optimal_misses, 100, 250
+    )
+    assert round(20 * np.log10(needed / (8 * (4 + 12 * 3))), 1) == 0.5
 
 
 def test_a_dead_zone_beside_the_neighbour_and_even_weights_among_the_sparks(page):
