@@ -1,35 +1,34 @@
 """Check aligned recordings for what would make a held-out test untrue, since both halves share it.
 
-The wording of each finding, with its remedy, is in ``templates/wording.txt``.
+A check can fail only a difference that the data prove. `baseline_bounds` and `Scatter` bound
+what they leave open, so that the threshold can allow for it. The wording of each finding, with its
+remedy, is in ``templates/wording.txt``.
 """
 
 import math
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 from scipy.linalg import svd, svdvals
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from corrlib._arguments import Floats, Indices
-from corrlib.report.comparison import correlation_limit
-from corrlib.report.noise import NoiseRecord, Sums, Whitener, noise_floor, scatter_spectrum
+from corrlib.report.noise import NoiseRecord, Spans, Sums, Whitener, find_defects, scatter_spectrum
 from corrlib.report.trials import BLOCKS, Caution, margin_of_mean, words
 
 Cuts = str | Sequence[tuple[int, int]]
-Measure = Callable[[Floats], Any]
 
-_HARMLESS_SHIFT = 0.15  # deviations of the sum, which at most doubles false alarms down to 10⁻⁶
-_GRAVE_SHIFT = 1.0  # deviations, which multiplies false alarms of 10⁻³ by 18
+HARMLESS_SHIFT = 0.15  # deviations of the sum, which at most doubles false alarms down to 10⁻⁶
 LEAST_LOADING = 1e-12  # below this, rounding errors would pass for a quiet band
 _DEFECTS = "gap", "glitch", "pulse", "join"
 _ACCEPTABLE = "baseline", "gain", "spectrum", "columns", *_DEFECTS
 _PROBE = 64  # samples that would never come twice by chance
 _SURE = 4.0  # standard errors, so that a report's many tests seldom fail by chance
-_REFERENCES = 20  # tables of noise windows from each half, which show what chance can do
+_ALLOWED = 3.0  # standard errors of a bound, which the truth passes about once in a thousand
+_REFERENCES = 30  # tables of noise windows, which show what chance can do
 _MOST_SAMPLES = 50_000  # in each of those tables, which gives a power to about 1%
 _BANDS = 8  # few enough for short receptions to resolve
 _SAME_BAND = 2.5  # a factor of power: a taper leaks that much between the bands of a short window
@@ -37,12 +36,11 @@ _SAME_POWER = 1.3  # about 1 dB; a smaller excess is as likely to be interferenc
 _STRONGEST_INTERFERENCE = 1000  # times the noise's power; beyond 30 dB, other units are likelier
 _DRIFT = 0.1  # of the noise's power or the sums' spread: errors of 10⁻³ then rise by over a third
 _TINY = 1e-300  # in place of 0, under a logarithm or a division
-_CHEAP = 0.1  # of the output SNR, which is under half a decibel
+_MUCH = 0.1  # of a signal's energy, which is about half a decibel
 _QUIET = 0.2  # of a pulse's height: the samples below this hold little of its energy
 
 
-@dataclass(frozen=True, eq=False)
-class Noise:
+class Noise(NamedTuple):
     """What the design knows of the noise: the first half of a record, or else that it is white."""
 
     offset: float
@@ -50,77 +48,6 @@ class Noise:
     whiten: Whitener
     record: NoiseRecord | None = None
     coloured: bool = False
-    cautions: Sequence[Caution] = ()
-
-
-def white_noise(pulses: Floats, variance: float | None, offset: float) -> Noise:
-    """Without a record, the pulses' quiet patterns give the variance."""
-    if variance is None:
-        variance = noise_floor(pulses)
-        if variance <= 1e-24 * np.mean(pulses**2):  # no more than rounding leaves
-            raise ValueError("the pulses show no noise; give a noise record or noise_variance.")
-    return Noise(offset, variance, Whitener(variance))
-
-
-def measured_noise(
-    record: NoiseRecord, mean_pulse: Floats, raw: bool, leave_out: Cuts, loading: float
-) -> Noise:
-    """A `raw` pulse still holds the noise's offset."""
-    record, cautions = _cleaned(record, mean_pulse, raw, leave_out, loading)
-    design = record.halves[0]
-    offset = float(design.samples.mean())
-    covariance = design.covariance(offset)
-    cautions += _check_looping(record)
-    cautions += _check_loading(covariance, mean_pulse - offset if raw else mean_pulse, loading)
-    correlation = np.abs(covariance[0, 1:]).max(initial=0) / covariance[0, 0]
-    coloured = bool(correlation > correlation_limit(design.windows))
-    whiten = Whitener(covariance, loading)
-    return Noise(offset, float(design.samples.var()), whiten, record, coloured, cautions)
-
-
-def _cleaned(
-    record: NoiseRecord, mean_pulse: Floats, raw: bool, leave_out: Cuts, loading: float
-) -> tuple[NoiseRecord, list[Caution]]:
-    """The record less what is to be left out, and a caution on that or on the defects that stay."""
-    if isinstance(leave_out, str) and leave_out == "found":
-        size = record.samples.size
-        for _ in range(2):  # a large defect hides smaller ones
-            defects = record.defects(mean_pulse, raw, loading)
-            record = record.without([(defect.start, defect.stop) for defect in defects])
-        lost = size - record.samples.size
-        return record, [Caution("left out", words("left_out", lost), failed=False)] if lost else []
-    record = record.without(_spans(leave_out, record.samples.size))
-    defects = record.defects(mean_pulse, raw, loading)
-    cautions = []
-    for kind in _DEFECTS:
-        if own := [(x.start, x.stop - 1) for x in defects if x.kind == kind]:
-            cautions.append(Caution(kind, words("defects", kind, record.place(own).tolist())))
-    return record, cautions
-
-
-def _spans(cuts: Cuts, size: int) -> list[tuple[int, int]]:
-    """Spans from text such as ``"500:560, 3000:3040"``, or from pairs."""
-    pairs = [part.split(":") for part in cuts.split(",")] if isinstance(cuts, str) else list(cuts)
-    spans = []
-    for pair in pairs:
-        found = re.fullmatch(r"\s*(\d+)\s*:\s*(\d+)\s*", ":".join(map(str, np.ravel(pair))))
-        if not found or not int(found[1]) <= int(found[2]) <= size:
-            raise ValueError(words("wrong_spans", size, f"{cuts!r:.60}"))
-        spans.append((int(found[1]), int(found[2])))
-    return spans
-
-
-def check_data(
-    pulses: Floats, measured: bool, noise: Noise, weakened: bool, fa_probability: float
-) -> list[Caution]:
-    """What is wrong with the data, whichever detector is built."""
-    found = list(_check_pulses(pulses, noise, weakened, fa_probability)) if measured else []
-    found += noise.cautions
-    if noise.record and not {"clipping", "steps", "gap"} & {x.kind for x in found}:
-        # A modelled waveform is added to the record, which needs a linear receiver too.
-        scaled = weakened or not measured
-        found += _check_converter("noise samples", noise.record.samples, noise.variance, scaled)
-    return found
 
 
 def accepted_kinds(accept: str | Collection[str]) -> list[str]:
@@ -133,13 +60,83 @@ def accepted_kinds(accept: str | Collection[str]) -> list[str]:
 
 def sifted(found: Sequence[Caution], accepted: Collection[str]) -> list[Caution]:
     """The failures and then the notes, to which the accepted kinds now belong."""
-    found = [x for x in found if x.kind not in [f"unproved {kind}" for kind in accepted]]
+    found = [x for x in found if x.kind != "unproved gain" or "gain" not in accepted]
     failures = [x for x in found if x.failed and x.kind not in accepted]
     # These causes spoil every later measurement, whose findings would only mislead.
     for kinds in ["columns"], ["repeats", *_DEFECTS]:
         if causes := [x for x in failures if x.kind in kinds]:
             return causes
     return failures + [Caution(x.kind, x, failed=False) for x in found if x not in failures]
+
+
+def cleaned(
+    record: NoiseRecord, pulse: Floats, raw: bool, leave_out: Cuts, loading: float
+) -> tuple[NoiseRecord, list[Caution]]:
+    """The record less what is to be left out, and a caution on that or on the defects that stay."""
+    if isinstance(leave_out, str) and leave_out == "found":
+        size = record.checked().kept().size
+        for _ in range(2):  # a large defect hides smaller ones
+            for spans in find_defects(record.checked(), pulse, raw, loading).values():
+                record = record.without(spans)
+        lost = size - record.checked().kept().size
+        return record, [Caution("left out", words("left_out", lost), failed=False)] if lost else []
+    record = record.without(_spans(leave_out, record.samples.size))
+    found = find_defects(record.checked(), pulse, raw, loading)
+    return record, [Caution(x, words("defects", x, found[x])) for x in found if found[x]]
+
+
+def _spans(cuts: Cuts, size: int) -> Spans:
+    """Spans from text such as ``"500:560, 3000:3040"``, or from pairs."""
+    pairs = [part.split(":") for part in cuts.split(",")] if isinstance(cuts, str) else list(cuts)
+    spans = []
+    for pair in pairs:
+        found = re.fullmatch(r"\s*(\d+)\s*:\s*(\d+)\s*", ":".join(map(str, np.ravel(pair))))
+        if not found or not int(found[1]) <= int(found[2]) <= size:
+            raise ValueError(words("wrong_spans", size, f"{cuts!r:.60}"))
+        spans.append([int(found[1]), int(found[2])])
+    return spans
+
+
+def check_looping(record: NoiseRecord) -> Iterator[Caution]:
+    """A record that was copied to make it longer tests a design on the data that shaped it."""
+    first, second = (half.kept() for half in record.halves)
+    earlier = first.tobytes()
+    for start in np.linspace(0, second.size - _PROBE, 5).astype(int):
+        probe = second[start : start + _PROBE]
+        is_varied = np.unique(probe, return_counts=True)[1].max() <= _PROBE / 2
+        if is_varied and (byte := earlier.find(probe.tobytes())) >= 0:
+            yield Caution("repeats", words("looped", first.size + start - byte // first.itemsize))
+            return
+
+
+def check_loading(covariance: Floats, waveform: Floats, loading: float) -> Iterator[Caution]:
+    """What the white floor under the covariance costs the whitened matched filter."""
+    true = Whitener(covariance, LEAST_LOADING)
+
+    def deflection(floor: float) -> float:
+        w = Whitener(covariance, floor).matched(waveform)
+        return float(w @ waveform / true.deviation_of(w))
+
+    loss = 20 * math.log10(deflection(LEAST_LOADING) / deflection(loading))
+    if loss > 0.5:  # decibels; less is not worth a remark
+        yield Caution("loading", words("loading", loading, loss), failed=False)
+
+
+def check_converter(name: str, samples: Floats, noise: Noise, scaled: bool) -> Iterator[Caution]:
+    """Clipping and coarse steps. Either makes a weak pulse other than a scaled strong one."""
+    levels, counts = np.unique(samples.ravel()[:1_000_000], return_counts=True)
+    if levels.size < 2 or counts.max() < 5:
+        return
+    step = float(np.diff(levels).min())
+    if scaled and math.sqrt(noise.variance) < 0.6 * step:
+        yield Caution("steps", words("steps", name, step, math.sqrt(noise.variance)))
+        return
+    for end, inner in (0, slice(1, 4)), (-1, slice(-4, -1)):
+        usual = counts[inner].max()
+        if counts[end] > max(usual + 6 * math.sqrt(usual), counts.sum() / 1e4):
+            text = words("clipping", name, counts[end] / counts.sum(), levels[end], scaled)
+            yield Caution("clipping", text, failed=scaled)
+            return
 
 
 def _differ(one: Floats, other: Floats, *, by: float) -> bool:
@@ -156,7 +153,7 @@ def check_drift(first: Sums, second: Sums) -> Iterator[Caution]:
     means, powers, _ = np.stack([first.moments, second.moments]).transpose(2, 0, 1)
     if _differ(*powers, by=_DRIFT * min(first.deviation, second.deviation) ** 2):
         yield Caution("drift", words("level_drifts", second.deviation / first.deviation))
-    if _differ(*means, by=_HARMLESS_SHIFT * first.deviation):
+    if _differ(*means, by=HARMLESS_SHIFT * first.deviation):
         yield Caution("drift", words("offset_drifts", (second.mean - first.mean) / first.deviation))
 
 
@@ -168,47 +165,17 @@ def check_tails(first: Sums, second: Sums, n: int, counted: bool) -> Iterator[Ca
         yield Caution("tails", words("tails", worst), failed=not counted)
 
 
-def _check_looping(record: NoiseRecord) -> Iterator[Caution]:
-    """A record that was copied to make it longer tests a design on the data that shaped it."""
-    first, second = (half.samples for half in record.halves)
-    for start in np.linspace(0, second.size - _PROBE, 5).astype(int):
-        probe = second[start : start + _PROBE]
-        if np.unique(probe, return_counts=True)[1].max() > _PROBE / 2:
-            continue
-        matches = np.flatnonzero(first[: first.size - _PROBE + 1] == probe[0])
-        for lag in range(1, _PROBE):
-            matches = matches[first[matches + lag] == probe[lag]]
-        if matches.size:
-            places = record.place([matches[0], first.size + start]).tolist()
-            yield Caution("repeats", words("looped", *places))
-            return
-
-
-def _check_loading(covariance: Floats, waveform: Floats, loading: float) -> Iterator[Caution]:
-    """What the white floor under the covariance costs the whitened matched filter."""
-    true = Whitener(covariance, LEAST_LOADING)
-
-    def deflection(floor: float) -> float:
-        w = Whitener(covariance, floor).matched(waveform)
-        return float(w @ waveform / true.deviation_of(w))
-
-    loss = 20 * math.log10(deflection(LEAST_LOADING) / deflection(loading))
-    if loss > 0.5:  # decibels; less is not worth a remark
-        yield Caution("loading", words("loading", loading, loss), failed=False)
-
-
-def _check_pulses(
+def check_pulses(
     pulses: Floats, noise: Noise, weakened: bool, fa_probability: float
 ) -> Iterator[Caution]:
+    """What is wrong with raw pulses, whichever detector is built."""
     yield from _check_layout(pulses, noise.record)
-    converter = list(_check_converter("pulses' samples", pulses, noise.variance, weakened))
+    converter = list(check_converter("pulses", pulses, noise, weakened))
     yield from converter
     if noise.record:
         clipped = any(caution.kind == "clipping" for caution in converter)
-        ratio = _scatter_beside_noise(pulses, noise.record)
-        usual = float(ratio(lambda x: _usual_power(noise.whiten(x))).sure)
-        too_quiet = [] if clipped else list(_check_too_quiet(ratio, usual))  # clipping is quiet
-        yield from too_quiet or _check_too_loud(ratio, usual, noise.whiten, clipped, fa_probability)
+        yield from Scatter(pulses, noise.record, noise.whiten, clipped).check(fa_probability)
+    yield from _check_baseline(pulses - noise.offset, noise)
     # Along the mean of all the pulses, which favours neither half.
     white = noise.whiten(pulses - noise.offset)
     first, second = np.array_split(white @ white.mean(axis=0), 2)
@@ -241,99 +208,45 @@ def _roughness(series: Floats) -> float:
     return float(np.mean(np.diff(series) ** 2) / series.var()) if np.ptp(series) else math.inf
 
 
-class _Reading(NamedTuple):
-    level: float
-    least: float
-    most: float
+def _check_baseline(pulses: Floats, noise: Noise) -> Iterator[Caution]:
+    """Pulses that surely rest away from 0, or that never rest and hold a large constant."""
+    s = pulses.mean(axis=0)
+    w = noise.whiten.matched(s)
+    # About the standard error of the first half's mean, which is taken for the offset.
+    error = margin_of_mean(noise.record.kept()) / math.sqrt(2) if noise.record else 0
+    readings = list(_resting_levels(pulses, noise.whiten, _SURE, error))
+    if sure := [level for level, low, high in readings if low > 0 or high < 0]:
+        if abs(sure[0] * w.sum()) > HARMLESS_SHIFT * noise.whiten.deviation_of(w):
+            yield Caution("baseline", words("baseline", sure[0], noise))
+    elif not readings:
+        level = noise.whiten.averager(np.arange(s.size), s.size) @ s
+        # The constant's share of the matched filter's sum, and of the signal's energy.
+        if min(level * w.sum() / (w @ s), s.mean() ** 2 / np.mean(s**2)) > _MUCH:
+            yield Caution("baseline", words("constant", level, noise))
 
 
-class Baseline:
-    """What the pulses show of their own baseline, less the noise's.
+def baseline_bounds(pulses: Floats, whiten: Whitener) -> tuple[float, float]:
+    """The least and the greatest baseline that the pulses allow.
 
-    Only where a pulse comes to rest can a baseline be told from a constant in the signal. Shifting
-    it by b moves a correlator's sum by b Σw, so each set of weights is judged by that consequence.
-
-    Attributes
-    ----------
-    fitted
-        The constant that fits the pulses best.
-    level
-        Where they surely rest, or 0 if that may be the noise's level. If they do not come to rest,
-        it is the fitted constant.
-    least, most
-        The sizes of shift that they allow, within two standard errors. If they do not come to rest,
-        those are 0 and infinity.
+    Only where a pulse comes to rest can a baseline be told from a constant in the signal. If it
+    does not, the baseline may be any level that it reaches.
     """
+    if readings := list(_resting_levels(pulses, whiten, _ALLOWED)):
+        _, lows, highs = np.transpose(readings)
+        return lows.max(), highs.min()
+    return pulses.mean(axis=0).min(), pulses.mean(axis=0).max()
 
-    def __init__(self, pulses: Floats, noise: Noise, fa_probability: float) -> None:
-        self._noise = noise
-        self._threshold = float(-ndtri(fa_probability))  # in deviations of the sum
-        # The weights that best estimate a constant level are Σ⁻¹1 / 1ᵀΣ⁻¹1.
-        flat = noise.whiten.matched(np.ones(pulses.shape[1]))
-        self._averager = flat / flat.sum()
-        readings = [self._read(pulses, *blocks) for blocks in _resting_blocks(pulses)]
-        self.fitted = float(pulses.mean(axis=0) @ self._averager)
-        self.level = max((x.level for x in readings), key=abs, default=self.fitted)
-        self.least = max((x.least for x in readings), default=0.0)
-        self.most = min((x.most for x in readings), default=math.inf)
 
-    def _read(self, pulses: Floats, *blocks: Indices) -> _Reading:
-        """What an outer block of samples shows, beside an inner one."""
-        outer, inner = (pulses @ self._noise.whiten.averager(x, pulses.shape[1]) for x in blocks)
+def _resting_levels(
+    pulses: Floats, whiten: Whitener, errors: float, offset_error: float = 0.0
+) -> Iterator[tuple[float, float, float]]:
+    """The level in each block of resting samples, and the baselines that it allows."""
+    for blocks in _resting_blocks(pulses):
+        outer, inner = (pulses @ whiten.averager(x, pulses.shape[1]) for x in blocks)
         level = float(outer.mean())
-        heights = np.sign(level) * outer
-        falls = np.sign(level) * (inner - outer)
-        if falls.mean() > scipy.stats.sem(falls):  # a pulse that is falling may fall as far again
-            heights = heights - falls
-        is_sure = heights.mean() > _SURE * self._error(heights)
-        least = max(heights.mean() - 2 * self._error(heights), 0)
-        return _Reading(level if is_sure else 0.0, least, abs(level) + 2 * self._error(outer))
-
-    def _error(self, levels: Floats) -> float:
-        record = self._noise.record
-        return math.hypot(scipy.stats.sem(levels), record.error_of_mean if record else 0)
-
-    def _shift(self, w: Floats, baseline: float) -> float:
-        """How many deviations this baseline moves the sum."""
-        if math.isclose(w[w > 0].sum(), -w[w < 0].sum()):  # Σw is 0, but for rounding
-            return 0.0
-        return abs(baseline * float(w.sum())) / self._noise.whiten.deviation_of(w)
-
-    def immune(self, w: Floats) -> Floats:
-        """The nearest weights that sum to 0, and so ignore any baseline."""
-        return np.asarray(w - w.sum() * self._averager)
-
-    def calls_for_immunity(self, w: Floats, pulses: Floats) -> bool:
-        """Whether a baseline that the data allow would do harm, and immunity costs little.
-
-        That is under half a decibel or, against grave harm, not one miss among these `pulses`.
-        """
-        at_rest = self.most < math.inf
-        if at_rest and self.level:  # then it is the data that need mending
-            return False
-        harm = self._shift(w, self.most)
-        # The share of the output SNR that a constant carries is (Σw)² / (wᵀΣw 1ᵀΣ⁻¹1).
-        if (self._shift(w, 1) / self._shift(self._averager, 1)) ** 2 < _CHEAP:
-            return harm > _HARMLESS_SHIFT
-        immune = self.immune(w)
-        safe = (self._threshold + 1) * self._noise.whiten.deviation_of(immune)
-        return bool(at_rest and harm > _GRAVE_SHIFT and (pulses @ immune).min() > safe)
-
-    def check(self, w: Floats) -> Iterator[Caution]:
-        likely_harmful = self._shift(w, self.least) > _HARMLESS_SHIFT
-        may_reach_threshold = self._shift(w, self.most) > max(self._threshold, _GRAVE_SHIFT)
-        if self._shift(w, self.level) > _HARMLESS_SHIFT:
-            passage = "baseline" if self.most < math.inf else "constant"
-            yield Caution("baseline", words(passage, self.level, self._noise))
-        elif likely_harmful or may_reach_threshold:
-            yield Caution("unproved baseline", words("unproved_baseline"), failed=False)
-
-    def limits(self, w: Floats) -> Iterator[str]:
-        harm = self._shift(w, self.most)
-        if not harm:
-            yield words("immune")
-        elif _HARMLESS_SHIFT < harm <= self._threshold and not self.level:
-            yield words("baseline_unresolved", self.most, ndtr(harm - self._threshold))
+        beyond = 2 * level - inner.mean()  # a pulse that is falling may fall as far again
+        chance = errors * math.hypot(scipy.stats.sem(outer), offset_error)
+        yield level, min(level, beyond) - chance, max(level, beyond) + chance
 
 
 def _resting_blocks(pulses: Floats) -> list[tuple[Indices, Indices]]:
@@ -363,69 +276,66 @@ def _resting_blocks(pulses: Floats) -> list[tuple[Indices, Indices]]:
 
 
 class _Ratio(NamedTuple):
-    """Of some measure of the pulses to the noise's, with bounds that chance does not pass."""
+    """Of some measure of the pulses' scatter to the noise's, as a logarithm with its error."""
 
-    value: Floats
-    low: Floats
-    high: Floats
+    log: Floats
+    error: Floats
 
     @property
     def sure(self) -> Floats:
-        """The value, or 1 if it may be 1."""
-        return np.where((self.low > 1) | (self.high < 1), self.value, 1)
+        """The ratio, or 1 if it may be 1."""
+        return np.where(np.abs(self.log) > _SURE * self.error, np.exp(self.log), 1)
 
 
-Compare = Callable[[Measure], _Ratio]
+class Scatter:
+    """The pulses' scatter about their mean, beside that of like tables of noise windows."""
 
+    def __init__(self, pulses: Floats, record: NoiseRecord, whiten: Whitener, clipped: bool):
+        m = min(len(pulses), max(2 * BLOCKS, _MOST_SAMPLES // record.n))
+        rows = pulses[np.linspace(0, len(pulses) - 1, m).astype(int)]
+        tables = [rows, *_reference_tables(record, m)]
+        self._tables = [(x - x.mean(axis=0)) / tables[1].std() for x in tables]
+        # Tables that overlap in a short record scatter too little.
+        self._widening = math.sqrt(1 + 2 * rows.size / record.windows)
+        self._clipped = clipped
+        self._usual, self._quiet = map(_Ratio, *self._ratio(lambda x: _pattern_powers(whiten(x))))
+        # The paper's interference is at every sample, as a gain is, but it changes the shape.
+        self._reshaped = self._usual.sure > 1 and self._ratio(_shape).sure != 1
 
-def _check_too_quiet(ratio: Compare, usual: float) -> Iterator[Caution]:
-    """The pulses hold the receiver's noise, so in no band may they scatter less than it."""
-    bands = ratio(_band_powers).sure
-    least = min(usual, float(ratio(_most_noise).sure))
-    if bands.min() < 1 / _SAME_BAND and bands.max() >= 1:
-        yield Caution("spectrum", words("spectrum", bands.tolist()))
-    elif bands.min() < 1 / _SAME_BAND or least < 1 / _SAME_POWER:
-        yield Caution("gain", words("too_quiet", min(least, bands.min()) ** -0.5))
+    def _ratio(self, measure: Callable[[Floats], Any]) -> _Ratio:
+        ours, *noise = np.log([np.maximum(measure(x), _TINY) for x in self._tables])
+        return _Ratio(ours - np.mean(noise, axis=0), self._widening * np.std(noise, axis=0, ddof=1))
 
+    def _least(self) -> _Ratio:
+        """The measure that bounds the pulses' noise best, as it holds the least interference."""
+        bounds = [self._usual]
+        if self._usual.sure > 1:
+            bounds += [self._quiet, self._ratio(lambda x: np.quantile(x.var(axis=0), 0.25))]
+        if self._reshaped and not self._clipped:  # clipping passes for fine structure
+            bounds.append(self._ratio(_most_noise))
+        return min(bounds, key=lambda bound: bound.log + _ALLOWED * bound.error)
 
-def _check_too_loud(
-    ratio: Compare, usual: float, whiten: Whitener, clipped: bool, fa_probability: float
-) -> Iterator[Caution]:
-    """They may scatter more, if something bounds their noise and so shows the rest to be signal."""
-    # Noise of this power passes the threshold one and a half times as often.
-    harmless = min(_SAME_POWER, (ndtri(fa_probability / 1.5) / ndtri(fa_probability)) ** 2)
-    if usual <= harmless:
-        return
-    quiet = ratio(lambda x: np.quantile(_pattern_powers(whiten(x)), 0.25))
-    bounds = [quiet, ratio(lambda x: np.quantile(x.var(axis=0), 0.25))]
-    # The paper's interference is at every sample too, but changes the distribution's shape.
-    reshaped = ratio(_shape).sure != 1
-    if reshaped and not clipped:  # a pile of clipped samples passes for fine structure
-        bounds.append(ratio(_most_noise))
-    if quiet.sure > (_STRONGEST_INTERFERENCE if reshaped else _SAME_POWER):
-        yield Caution("gain", words("too_loud", quiet.value**0.5))
-    elif not any(bound.value < harmless and bound.high < usual for bound in bounds):
-        yield Caution("unproved gain", words("unproved_gain", usual**0.5), failed=False)
+    def greatest_gain(self) -> float:
+        """The most by which the pulses' gain may exceed the noise's."""
+        least = self._least()
+        return max(math.exp((least.log + _ALLOWED * least.error) / 2), 1)
 
+    def check(self, fa_probability: float) -> Iterator[Caution]:
+        """The pulses hold the receiver's noise, so in no band may they scatter less than it.
 
-def _scatter_beside_noise(pulses: Floats, record: NoiseRecord) -> Compare:
-    """A function that compares the pulses' scatter with that of like tables of noise windows."""
-    m = min(len(pulses), max(2 * BLOCKS, _MOST_SAMPLES // record.n))
-    rows = pulses[np.linspace(0, len(pulses) - 1, m).astype(int)]
-    tables = [rows, *(x for half in record.halves for x in _reference_tables(half, m))]
-    tables = [(x - x.mean(axis=0)) / tables[1].std() for x in tables]
-    # Tables that overlap in a short record scatter too little.
-    errors = _SURE * math.sqrt(1 + 2 * rows.size / record.samples.size)
-
-    def ratio(measure: Measure) -> _Ratio:
-        logs = np.log([np.maximum(measure(x), _TINY) for x in tables])
-        halves = np.stack(np.split(logs[1:], 2))  # a finding must hold against both
-        gaps = logs[0] - halves.mean(axis=1)
-        chance = errors * halves.std(axis=1, ddof=1)
-        with np.errstate(over="ignore"):  # a measure that is now and then 0 has no upper bound
-            return _Ratio(*np.exp([gaps.mean(0), (gaps - chance).min(0), (gaps + chance).max(0)]))
-
-    return ratio
+        They may scatter more, if something bounds their noise and so shows the rest to be signal.
+        """
+        bands = self._ratio(_band_powers).sure
+        power = min(float(self._usual.sure), float(self._ratio(_most_noise).sure))
+        if not self._clipped and (bands.min() < 1 / _SAME_BAND or power < 1 / _SAME_POWER):
+            if bands.min() < 1 / _SAME_BAND and bands.max() >= 1:
+                yield Caution("spectrum", words("spectrum", bands.tolist()))
+            else:
+                yield Caution("gain", words("too_quiet", min(power, bands.min()) ** -0.5))
+        elif self._quiet.sure > (_STRONGEST_INTERFERENCE if self._reshaped else _SAME_POWER):
+            yield Caution("gain", words("too_loud", self._quiet.sure**0.5))
+        elif (gain := self._least().sure ** 0.5) > 1 + HARMLESS_SHIFT / -ndtri(fa_probability):
+            yield Caution("unproved gain", words("unproved_gain", gain), failed=False)
 
 
 def _reference_tables(noise: NoiseRecord, m: int) -> Iterator[Floats]:
@@ -441,15 +351,13 @@ def _band_powers(rows: Floats) -> Floats:
     return np.array([band.mean() for band in np.array_split(power, min(_BANDS, power.size))])
 
 
-def _pattern_powers(rows: Floats) -> Floats:
-    """The powers of a centred table's patterns, loudest first."""
-    return np.asarray(svdvals(rows)[: len(rows) - 1] ** 2)
+def _pattern_powers(rows: Floats) -> tuple[float, float]:
+    """The usual power of a centred table's patterns, and that of the quiet ones.
 
-
-def _usual_power(rows: Floats) -> float:
-    """Without the loudest quarter of the patterns, where fading or an echo would be."""
-    powers = _pattern_powers(rows)
-    return float(powers[powers.size // 4 :].mean())
+    The first leaves out the loudest quarter, where fading or an echo would be.
+    """
+    powers = svdvals(rows)[: len(rows) - 1] ** 2
+    return powers[powers.size // 4 :].mean(), np.quantile(powers, 0.25)
 
 
 def _shape(rows: Floats) -> Floats:
@@ -476,22 +384,3 @@ def _most_noise(scatter: Floats) -> Floats:
     # Beyond 2.5, unit noise leaves nothing to measure but a converter's steps.
     useful = (omega > 0) & (omega < 2.5) & (size > 0)
     return np.asarray(np.min(-2 * np.log(size[useful]) / omega[useful] ** 2, initial=1e12))
-
-
-def _check_converter(
-    name: str, samples: Floats, variance: float, scaled: bool
-) -> Iterator[Caution]:
-    """Clipping and coarse steps. Either makes a weak pulse other than a scaled strong one."""
-    levels, counts = np.unique(samples.ravel()[:1_000_000], return_counts=True)
-    if levels.size < 2 or counts.max() < 5:
-        return
-    step = float(np.diff(levels).min())
-    if scaled and math.sqrt(variance) < 0.6 * step:
-        yield Caution("steps", words("steps", name, step, math.sqrt(variance)))
-        return
-    for end, inner in (0, slice(1, 4)), (-1, slice(-4, -1)):
-        usual = counts[inner].max()
-        if counts[end] > max(usual + 6 * math.sqrt(usual), counts.sum() / 1e4):
-            text = words("clipping", name, counts[end] / counts.sum(), levels[end], scaled)
-            yield Caution("clipping", text, failed=scaled)
-            return

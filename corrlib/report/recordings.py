@@ -18,9 +18,9 @@ from corrlib.detector import Detector
 from corrlib.interference import Pulses, Sources
 from corrlib.laws.base import Law
 from corrlib.report import checks
-from corrlib.report.checks import Baseline, Cuts, Noise
-from corrlib.report.comparison import checked_probability
-from corrlib.report.noise import NoiseRecord, Sums, WhiteSums, without_noise
+from corrlib.report.checks import HARMLESS_SHIFT, Cuts, Noise
+from corrlib.report.comparison import checked_probability, correlation_limit
+from corrlib.report.noise import NoiseRecord, Sums, Whitener, WhiteSums, noise_floor, without_noise
 from corrlib.report.trials import (
     BLOCKS,
     Caution,
@@ -78,9 +78,11 @@ def design_and_test(
 
     The data are checked first, for what would make the test itself untrue: pulses whose baseline,
     gain or spectrum is not the noise's, receptions in columns, copies, gaps, glitches, joins and
-    clipping. What the checks and the test find is in each trial's ``cautions``. If the pulses
-    cannot show that their baseline is the noise's, and it costs little, the weights are made to sum
-    to zero.
+    clipping. What the checks and the test find is in each trial's ``cautions``.
+
+    A baseline or gain may differ by too little for the pulses to prove it. Then the threshold is
+    raised by a margin, and the errors are those of the least favourable case. Where it costs less,
+    the weights are made to sum to zero, which no baseline can move.
 
     Parameters
     ----------
@@ -102,7 +104,7 @@ def design_and_test(
         ``"found"`` cuts out every gap, glitch, join and stray pulse that the checks find.
     accept
         Checks whose finding you know to be harmless, as in ``"baseline, gain"``. They become notes.
-        With ``"baseline"``, no weights are made to sum to zero.
+        With ``"baseline"`` or ``"gain"``, the design allows for no difference in it.
     diagonal_loading
         The white floor added to the noise's covariance, as a share of its variance.
     progress
@@ -134,43 +136,67 @@ def design_and_test(
     accepted = checks.accepted_kinds(accept)
     if positive(attenuation, "attenuation") < 1:
         raise ValueError(f"attenuation must be at least 1, but is {attenuation:g}.")
+    if not checks.LEAST_LOADING <= number(diagonal_loading, "diagonal_loading") <= 1:
+        raise ValueError(f"diagonal_loading must be from 1e-12 to 1, but is {diagonal_loading:g}.")
+    variance = None if noise_variance is None else positive(noise_variance, "noise_variance")
+    offset = number(noise_offset, "noise_offset")
     template = None if waveform is None else vector(waveform, "waveform")
     rows = _checked_pulses(pulses, noise is not None, template, interference)
     measured = pulses is not None
-    given = noise_variance, number(noise_offset, "noise_offset")
-    background = _background(noise, rows, measured, *given, leave_out, diagonal_loading)
-    found = checks.check_data(rows, measured, background, attenuation > 1, fa_probability)
-    rows = rows - background.offset if measured else rows
-    data = _Data(
-        rows, measured, interference, background, fa_probability, 1 / attenuation, accepted
-    )
-    if measured and data.trust(0) < 0.5:
-        raise ValueError(words("lost_in_scatter", checks.sifted(found, accepted)))
-    return _study(data, data.candidates(template), found, progress)
+    first = np.array_split(rows, 2)[0]
+
+    if noise is None:
+        background = _white_noise(first, variance, offset, leave_out)
+        found: list[Caution] = []
+    else:
+        background, found = _measured_noise(noise, first, measured, leave_out, diagonal_loading)
+        if variance or offset:
+            found.append(Caution("unused", words("unused", background), failed=False))
+    if measured:
+        found = [*checks.check_pulses(rows, background, attenuation > 1, fa_probability), *found]
+        rows = rows - background.offset
+    if background.record and not {"clipping", "steps", "gap"} & {x.kind for x in found}:
+        # A modelled waveform is added to the record, which needs a linear receiver too.
+        scaled = attenuation > 1 or not measured
+        found += checks.check_converter("noise", background.record.kept(), background, scaled)
+
+    design = _Design(rows, measured, interference, background, fa_probability, 1 / attenuation)
+    failures = [x for x in checks.sifted(found, accepted) if x.failed]
+    if measured and design.trust() < 0.5:
+        raise ValueError(words("lost_in_scatter", failures))
+    if measured and not failures:  # bounds from data that need mending would mean nothing
+        design.allow_for_doubts({*accepted, *(caution.kind for caution in found)})
+    return _study(design, design.candidates(template), found, accepted, progress)
 
 
 def _study(
-    data: "_Data", weights: dict[str, Floats], found: list[Caution], progress: bool
+    design: "_Design",
+    weights: dict[str, Floats],
+    found: list[Caution],
+    accepted: list[str],
+    progress: bool,
 ) -> Study:
     """Try each detector, judge the trials, and choose."""
-    noise = data.noise
+    noise = design.noise
     reference = "whitened" if noise.record else "matched"
-    miss_level = _Test(data, weights[reference]).miss_level
+    # Gains are read at the reference's misses, or as near as the held-out pulses resolve.
+    two_pulses = 2 / len(design.halves[1]) if design.measured else 0
+    misses = _Test(design, weights[reference]).predicted_miss
+    miss_level = float(np.clip(misses, max(two_pulses, 0.01), 0.3))
     trials = {}
     with progress_bar(len(weights), shown=progress) as bar:
         for name, w in weights.items():  # one at a time, as a long record's sums are large
-            trial = _Test(data, w).trial(miss_level)
-            cautions = checks.sifted(found + trial.cautions, data.accepted)
-            trials[name] = replace(trial, cautions=cautions)
+            trial = _Test(design, w).trial(miss_level)
+            trials[name] = replace(trial, cautions=checks.sifted(found + trial.cautions, accepted))
             bar.update(1)
     trials = judge(trials, reference)
     # Only measured pulses can speak for the optimal weights, and the signs are for comparison.
     eligible = ["whitened", "matched"] if noise.coloured else ["matched", "whitened"]
-    if data.measured:
+    if design.measured:
         eligible.append("optimal")
     best, reasons = choose({name: trials[name] for name in eligible if name in trials})
     reasons = {name: reasons.get(name) or words("ineligible", name) for name in trials}
-    return Study(data.waveform, noise.offset, noise.variance, trials, best, miss_level, reasons)
+    return Study(design.waveform, noise.offset, noise.variance, trials, best, miss_level, reasons)
 
 
 def _checked_pulses(
@@ -193,30 +219,34 @@ def _checked_pulses(
     return rows
 
 
-def _background(
-    noise: ArrayLike | Sequence[ArrayLike] | None,
-    pulses: Floats,
-    measured: bool,
-    variance: float | None,
-    offset: float,
-    leave_out: Cuts,
-    loading: float,
-) -> Noise:
-    """The noise as the record shows it, or else white with the given variance and offset."""
-    if not checks.LEAST_LOADING <= number(loading, "diagonal_loading") <= 1:
-        raise ValueError(f"diagonal_loading must lie between 1e-12 and 1, but is {loading:g}.")
-    variance = None if variance is None else positive(variance, "noise_variance")
-    first = np.array_split(pulses, 2)[0]
-    if noise is None:
-        if len(leave_out):
-            raise ValueError("leave_out names samples of a noise record, but there is none.")
-        return checks.white_noise(first, variance, offset)
-    record = NoiseRecord.of(noise, pulses.shape[1])
-    found = checks.measured_noise(record, first.mean(axis=0), measured, leave_out, loading)
-    if variance is None and not offset:
-        return found
-    unused = Caution("unused", words("unused", found), failed=False)
-    return replace(found, cautions=[*found.cautions, unused])
+def _white_noise(pulses: Floats, variance: float | None, offset: float, leave_out: Cuts) -> Noise:
+    """Without a record, the pulses' quiet patterns give the variance."""
+    if len(leave_out):
+        raise ValueError("leave_out names samples of a noise record, but there is none.")
+    if variance is None:
+        variance = noise_floor(pulses)
+        if variance <= 1e-24 * np.mean(pulses**2):  # no more than rounding leaves
+            raise ValueError("the pulses show no noise; give a noise record or noise_variance.")
+    return Noise(offset, variance, Whitener(variance))
+
+
+def _measured_noise(
+    noise: object, pulses: Floats, raw: bool, leave_out: Cuts, loading: float
+) -> tuple[Noise, list[Caution]]:
+    """The first half of a record, and what is wrong with it. `raw` pulses hold its offset."""
+    pulse = pulses.mean(axis=0)
+    record, found = checks.cleaned(
+        NoiseRecord.of(noise, pulse.size), pulse, raw, leave_out, loading
+    )
+    first = record.halves[0]
+    offset = float(first.kept().mean())
+    covariance = first.covariance(offset)
+    found += checks.check_looping(record)
+    found += checks.check_loading(covariance, pulse - offset if raw else pulse, loading)
+    correlation = np.abs(covariance[0, 1:]).max(initial=0) / covariance[0, 0]
+    coloured = bool(correlation > correlation_limit(first.windows))
+    whiten = Whitener(covariance, loading)
+    return Noise(offset, float(first.kept().var()), whiten, record, coloured), found
 
 
 @dataclass(frozen=True)
@@ -279,9 +309,9 @@ def _missed(level: float, sums: Floats) -> float:
     return float(ndtr(level - sums).mean())
 
 
-@dataclass(frozen=True, eq=False)
-class _Data:
-    """Checked data and the target, from which each detector is designed and tried."""
+@dataclass(eq=False)
+class _Design:
+    """Checked data and the target, from which each detector is designed."""
 
     rows: Floats
     """The pulses less the noise's offset, or else copies of the waveform."""
@@ -290,40 +320,60 @@ class _Data:
     noise: Noise
     fa_probability: float
     strength: float
-    accepted: list[str]
+    baselines: tuple[float, float] = (0, 0)
+    """The least and the greatest that the pulses may have."""
+    gain: float = 1
+    """The greatest that they may have, over the noise's."""
+    ignores_baseline: bool = False
 
-    @cached_property
-    def halves(self) -> list[Floats]:
-        if self.interference is None:
-            return np.array_split(self.rows, 2)
-        n = self.rows.shape[1]
-        drawn = self.rows[0] + self.interference.sample((min(_DRAWS, _MOST_DRAWN // n), n), rng=0)
-        return [drawn, drawn]
+    def __post_init__(self) -> None:
+        self.halves = np.array_split(self.rows, 2)
+        self.waveform: Floats = self.halves[0].mean(axis=0)
+        n = self.waveform.size
+        self._averager = self.noise.whiten.averager(np.arange(n), n)
+        if self.interference:
+            drawn = self.interference.sample((min(_DRAWS, _MOST_DRAWN // n), n), rng=0)
+            self.halves = [self.waveform + drawn] * 2
 
-    @cached_property
-    def waveform(self) -> Floats:
-        return np.asarray(np.array_split(self.rows, 2)[0].mean(axis=0))
-
-    def trust(self, level: float) -> float:
-        """The share of the mean pulse, less a level, that is real and not the pulses' scatter."""
+    def trust(self) -> float:
+        """The share of the mean pulse, as the weights see it, that is real and not scatter."""
+        level = self._averager @ self.waveform if self.ignores_baseline else 0
         white = self.noise.whiten(self.halves[0] - level)
         chance = white.var(axis=0, ddof=1).sum() / len(white)
         energy = np.sum(white.mean(axis=0) ** 2)
         return float(1 - chance / energy) if energy > chance else 0.0
 
-    @cached_property
-    def ignored(self) -> Baseline | None:
-        """The first half's baseline, if the weights are to be immune to it."""
-        if not self.measured or "baseline" in self.accepted:
-            return None
-        baseline = Baseline(self.halves[0], self.noise, self.fa_probability)
-        w = self.noise.whiten.matched(self.waveform)
-        pulses = self.strength * self.trust(baseline.fitted) * self.halves[0]
-        return baseline if baseline.calls_for_immunity(w, pulses) else None
+    def allow_for_doubts(self, kinds: set[str]) -> None:
+        """Bound the pulses' baseline and gain, unless that is among the kinds accepted or found."""
+        first = self.halves[0]
+        whiten = self.noise.whiten
+        if "baseline" not in kinds:
+            self.baselines = checks.baseline_bounds(first, whiten)
+            w = whiten.matched(self.waveform)
+            self.ignores_baseline = self._clearance(self._zero_sum(w)) > self._clearance(w)
+        if self.noise.record and not kinds & {"gain", "unproved gain"}:
+            scatter = checks.Scatter(
+                first, self.noise.record.halves[0], whiten, "clipping" in kinds
+            )
+            self.gain = scatter.greatest_gain()
 
-    @cached_property
-    def baseline(self) -> Baseline:
-        return Baseline(self.rows, self.noise, self.fa_probability)
+    def margin(self, w: Floats, threshold: float, deviation: float) -> float:
+        """How far the least favourable baseline and gain move a sum, beyond what is harmless.
+
+        The errors of their bounds are independent, so they add in squares.
+        """
+        shift = max(0, *(baseline * w.sum() for baseline in self.baselines))
+        return max(math.hypot(shift, (self.gain - 1) * threshold) - HARMLESS_SHIFT * deviation, 0)
+
+    def _clearance(self, w: Floats) -> float:
+        """The mean pulse's sum in deviations, less the baseline's margin on either side."""
+        deviation = self.noise.whiten.deviation_of(w)
+        left = self.strength * w @ self.waveform - 2 * self.margin(w, 0, deviation)
+        return float(left / deviation) if deviation else 0
+
+    def _zero_sum(self, w: Floats) -> Floats:
+        """The nearest weights that sum to 0, and so ignore any baseline."""
+        return np.asarray(w - w.sum() * self._averager)
 
     def candidates(self, template: Floats | None) -> dict[str, Floats]:
         """Each detector's weights, with mean square 1."""
@@ -332,8 +382,8 @@ class _Data:
         if self.noise.record:
             weights["whitened"] = self.noise.whiten.matched(shape)
         weights["optimal"] = self._optimal()
-        if self.ignored:
-            weights = {name: self.ignored.immune(w) for name, w in weights.items()}
+        if self.ignores_baseline:
+            weights = {name: self._zero_sum(w) for name, w in weights.items()}
         weights = {"sign": np.where(shape < 0, -1.0, 1.0), **weights}
         return {name: w / math.sqrt(np.mean(w**2)) for name, w in weights.items()}
 
@@ -356,8 +406,7 @@ class _Data:
     def respond(self, w: Floats, half: int) -> _Response:
         on_pulses = self.halves[half] @ w
         if half == 0 and self.measured:  # scatter in the mean flatters weights fitted to it
-            trust = self.trust(self.ignored.fitted if self.ignored else 0)
-            on_pulses -= (1 - trust) * on_pulses.mean()
+            on_pulses -= (1 - self.trust()) * on_pulses.mean()
         if not self.noise.record:
             return _Response(WhiteSums(self.noise.whiten.deviation_of(w)), on_pulses, self.measured)
         record = self.noise.record.halves[half]
@@ -367,100 +416,85 @@ class _Data:
         return _Response(Sums.of(record.sums(w, self.noise.offset)), on_pulses, self.measured)
 
 
-@dataclass(frozen=True, eq=False)
 class _Test:
-    """One detector's promises, from the first half, beside what it does on the second."""
+    """One detector's promises, from the first half, beside what it does on the second.
 
-    data: _Data
-    weights: Floats
+    The threshold stands a margin above the level that the noise calls for. In the least favourable
+    case the noise is that much higher, or the pulses that much lower. So false alarms are counted
+    at the noise's own level, and misses at two margins above it.
+    """
 
-    @cached_property
-    def first(self) -> _Response:
-        return self.data.respond(self.weights, 0)
+    def __init__(self, design: _Design, weights: Floats) -> None:
+        self.design = design
+        self.weights = weights
+        self.first = design.respond(weights, 0)
+        self.level = self._level_in(self.first)
+        self.margin = design.margin(weights, self.level, self.first.noise.deviation)
+        self.to_pass = self.level + 2 * self.margin
+        self.predicted_miss = self.first.predicted_miss(self.to_pass, design.strength)
 
-    @cached_property
-    def threshold(self) -> float:
-        return self._threshold_in(self.first)
-
-    def _threshold_in(self, part: _Response) -> float:
-        return max(part.noise.threshold(self.data.fa_probability), 0)
-
-    @cached_property
-    def predicted_miss(self) -> float:
-        return self.first.predicted_miss(self.threshold, self.data.strength)
-
-    @property
-    def miss_level(self) -> float:
-        """Where to read gains: at these misses, or as near as the held-out pulses resolve."""
-        two_pulses = 2 / len(self.data.halves[1]) if self.data.measured else 0
-        return float(np.clip(self.predicted_miss, max(two_pulses, 0.01), 0.3))
+    def _level_in(self, part: _Response) -> float:
+        return max(part.noise.threshold(self.design.fa_probability), 0)
 
     def trial(self, miss_level: float) -> Trial[Detector]:
-        second = self.data.respond(self.weights, 1)
+        design = self.design
+        second = design.respond(self.weights, 1)
         # Rivals are compared at the threshold that gives the wanted false alarms in each part.
         parts = [second, *map(second.without_block, range(BLOCKS))]
-        even = [(part, self._threshold_in(part)) for part in parts]
-        strength = self.data.strength
+        even = [(part, self._level_in(part) + 2 * self.margin) for part in parts]
+        threshold = self.level + self.margin
         trial = Trial(
-            detector=Detector(self.weights, self.threshold / self.weights.size),
+            detector=Detector(self.weights, threshold / self.weights.size),
             pulses=0,
             miss_rates=np.zeros(len(parts)),
             needed_db=np.array([part.needed_db(level, miss_level) for part, level in even]),
-            threshold=self.threshold,
+            threshold=threshold,
             predicted_miss=self.predicted_miss,
-            spare_db=20 * math.log10(strength) - self.first.needed_db(self.threshold, miss_level),
+            spare_db=20 * math.log10(design.strength)
+            - self.first.needed_db(self.to_pass, miss_level),
         )
-        if self.data.measured:
-            rates = [part.counted_misses(level, strength).mean() for part, level in even]
-            trial = self._with_misses(replace(trial, miss_rates=np.array(rates)), second)
+        if design.measured:
+            rates = [part.counted_misses(level, design.strength).mean() for part, level in even]
+            misses = list(self._misses(second))
+            trial = replace(
+                trial, pulses=second.pulses.size, miss_rates=np.array(rates), misses=misses
+            )
+            trial.cautions.extend(_disagreement("misses", misses))
         if isinstance(self.first.noise, Sums) and isinstance(second.noise, Sums):
             trial = self._with_alarms(trial, self.first.noise, second.noise)
         return replace(trial, limits=list(self._limits(trial)))
 
-    def _with_misses(self, trial: Trial[Detector], second: _Response) -> Trial[Detector]:
-        strength = self.data.strength
+    def _misses(self, second: _Response) -> Iterator[Count]:
+        strength = self.design.strength
         resolved = [p for p in _MISS_LEVELS if p * second.pulses.size >= 2]
         moved = [(p, self.first.threshold_missing(p, strength)) for p in resolved]
-        counts = []
-        for p, level in (self.predicted_miss, self.threshold), *moved:
+        for p, level in (self.predicted_miss, self.to_pass), *moved:
             missed = second.counted_misses(level, strength)
-            counts.append(count(p, float(missed.mean()), margin_of_mean(missed), missed.size))
-        cautions = [
-            *self.data.baseline.check(self.weights),
-            *_disagreement("misses", counts),
-        ]
-        return replace(trial, pulses=second.pulses.size, misses=counts, cautions=cautions)
+            yield count(p, float(missed.mean()), margin_of_mean(missed), missed.size)
 
     def _with_alarms(self, trial: Trial[Detector], first: Sums, second: Sums) -> Trial[Detector]:
         n = self.weights.size
         moved = [(p, first.threshold(p)) for p in second.countable()]
-        aims = [(self.data.fa_probability, self.threshold), *moved]
+        aims = [(self.design.fa_probability, self.level), *moved]
         counts = [second.count(p, level, n) for p, level in aims]
-        cautions = [
-            *trial.cautions,
-            *_disagreement("false alarms", counts),
-            *checks.check_tails(first, second, n, counted=counts[0].confirmed),
-            *checks.check_drift(first, second),
-        ]
-        return replace(
-            trial, false_alarms=counts, cautions=cautions, history=self._history(first, second)
-        )
-
-    def _history(self, first: Sums, second: Sums) -> History:
-        assert self.data.noise.record
-        middles = [
-            x.place(x.start_of(x.spread(len(first.cells)))) for x in self.data.noise.record.halves
-        ]
+        trial.cautions.extend(_disagreement("false alarms", counts))
+        trial.cautions.extend(checks.check_tails(first, second, n, counted=counts[0].confirmed))
+        trial.cautions.extend(checks.check_drift(first, second))
+        assert self.design.noise.record
+        middles = [x.start_of(x.spread(len(first.cells))) for x in self.design.noise.record.halves]
         levels = [cell.std() / first.deviation for cell in first.cells + second.cells]
-        alarms = [half.alarms(self.threshold) for half in (first, second)]
-        return History(np.concatenate(middles), np.array(levels), np.concatenate(alarms))
+        alarms = [half.alarms(self.level) for half in (first, second)]
+        history = History(np.concatenate(middles), np.array(levels), np.concatenate(alarms))
+        return replace(trial, false_alarms=counts, history=history)
 
     def _limits(self, trial: Trial[Detector]) -> Iterator[str]:
         for kind, counts in ("false alarms", trial.false_alarms), ("misses", trial.misses):
             if not counts or counts[0].verdict == "unclear":
                 yield words("untested", kind, counts)
-        if self.data.measured:
-            yield from self.data.baseline.limits(self.weights)
+        if self.design.ignores_baseline and np.isclose(self.weights.sum(), 0):
+            yield words("immune")
+        if self.margin:
+            yield words("margin", self.margin / self.first.noise.deviation)
 
 
 def _disagreement(kind: str, counts: list[Count]) -> Iterator[Caution]:

@@ -33,7 +33,7 @@ FAULTS = {
 
 def is_built(trial):
     """The verdict of `make_report`, without its files."""
-    doubted = any(x.failed or x.kind.startswith("unproved") for x in trial.cautions)
+    doubted = any(x.failed or x.kind == "unproved gain" for x in trial.cautions)
     return trial.false_alarms[0].confirmed and not doubted and trial.misses[0].counted <= 0.5
 
 

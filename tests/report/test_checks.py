@@ -124,21 +124,38 @@ def test_an_accepted_baseline_counts_as_signal():
     assert kept.mean() == pytest.approx(pulses.mean() / np.sqrt(np.mean((WAVE + 0.5) ** 2)), 0.05)
 
 
-def test_a_pulse_that_barely_rests_ignores_the_baseline_only_if_that_loses_no_pulse():
-    pulses = 12 * np.cos(np.pi * np.linspace(-2, 2, 32) / 4.2) + HISS
-    strong, weak = (trial_of(pulses, SHORT, fa_probability=1e-2, attenuation=x) for x in (1, 10))
-    assert strong.cautions == []
-    assert strong.misses[0].counted == 0
-    assert alarms_at(strong, 5) == pytest.approx(1e-2, rel=0.25)
-    assert [(x.kind, x.failed) for x in weak.cautions] == [("unproved baseline", False)]
+def test_a_pulse_that_barely_rests_gets_a_margin_or_a_zero_sum_whichever_costs_less():
+    s = 12 * np.cos(np.pi * np.linspace(-2, 2, 32) / 4.2)
+    strong, weak = (trial_of(s + HISS, SHORT, fa_probability=1e-2, attenuation=x) for x in (1, 8))
+    assert strong.cautions == weak.cautions == []
+    assert strong.detector.weights == pytest.approx(s / np.sqrt(np.mean(s**2)), abs=0.03)
+    assert alarms_at(strong, s[0]) < 1e-2  # all of its lowest level might be a baseline
+    assert alarms_at(weak, 5) == pytest.approx(1e-2, rel=0.25)
 
 
-def test_a_baseline_that_few_pulses_only_suggest_is_neither_built_nor_failed():
-    box = 2.0 * (abs(T - 15.5) < 8)
-    hiss = HISS[:40] - HISS[:40].mean(axis=0)
-    error = 1 / np.sqrt(40 * 8)  # of the level in the outer half of the quiet samples
-    found = [trial_of(box + hiss + k * error, X).cautions for k in (0, 3.4, 6)]
-    assert [[x.kind for x in one] for one in found] == [[], ["unproved baseline"], ["baseline"]]
+FEW = HISS[:40] - np.repeat(HISS[:40].reshape(2, 20, 32).mean(axis=1), 20, axis=0)
+BOX = 1.4 * (abs(T - 15.5) < 8)
+
+
+@pytest.mark.parametrize(("baseline", "gain"), [(0.15, 1), (0, 1.12)])
+def test_what_few_pulses_cannot_prove_breaks_no_promise_unless_it_is_accepted(baseline, gain):
+    pulses = gain * (BOX + FEW) + baseline
+    trial, vouched = (trial_of(pulses, X, accept=kinds) for kinds in ("", "baseline, gain"))
+    assert trial.cautions == vouched.cautions == []
+
+    def alarms(trial):
+        w = trial.detector.weights
+        return stats.norm.sf((trial.threshold - baseline * w.sum()) / gain / np.linalg.norm(w))
+
+    assert alarms(trial) < 1e-3 < alarms(vouched) / 2
+    w = trial.detector.weights  # and in a receiver that is like the noise's
+    assert stats.norm.cdf((trial.threshold - w @ BOX) / np.linalg.norm(w)) < trial.predicted_miss
+
+
+def test_few_pulses_still_prove_a_large_baseline():
+    assert [(x.kind, x.failed) for x in trial_of(BOX + FEW + 0.5, X).cautions] == [
+        ("baseline", True)
+    ]
 
 
 def test_a_baseline_that_is_well_measured_leaves_the_matched_filter_as_it_is():
@@ -156,8 +173,9 @@ def test_a_gain_counts_by_what_it_does_to_the_false_alarms(gain, kinds, hum):
 
 
 @pytest.mark.weekly
-def test_a_lower_gain_that_is_built_breaks_no_promise():
-    excesses = [outcome("lower gain", seed)[1] for seed in range(60)]
+@pytest.mark.parametrize("fault", ["baseline", "higher gain", "lower gain"])
+def test_a_fault_that_is_built_breaks_no_promise(fault):
+    excesses = [outcome(fault, seed)[1] for seed in [*range(60), 2015, 2102, 2104, 2105, 2198]]
     assert 0 < max(excess or 0 for excess in excesses) < 2
 
 
@@ -194,13 +212,9 @@ def test_a_weak_pulse_on_a_wandering_baseline_is_not_taken_for_columns():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seeds", [range(3), pytest.param(range(51), marks=pytest.mark.weekly)])
+@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(51), marks=pytest.mark.weekly)])
 def test_clean_sets_seldom_draw_a_remark(seeds):
-    kinds = [caution.kind for seed in seeds for caution in remarks(seed)]
-    # Some clean sets cannot be told from shifted ones. They get "Try", and their weights.
-    doubts = kinds.count("unproved baseline")
-    assert doubts <= len(seeds) // 25
-    assert len(kinds) - doubts <= len(seeds) // 50
+    assert sum(bool(remarks(seed)) for seed in seeds) <= len(seeds) // 50
 
 
 def with_stray_pulses():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from corrlib.report.noise import Defect, find_defects
+from corrlib.report.noise import NoiseRecord, find_defects
 
 ORDINARY = {
     "white": lambda rng, size: rng.normal(size=size),
@@ -16,10 +16,14 @@ ORDINARY = {
 }
 
 
+def defects(noise):
+    found = find_defects(NoiseRecord.of(noise, 16), np.hanning(16), raw=False, loading=1e-5)
+    return {kind: spans for kind, spans in found.items() if spans}
+
+
 @pytest.mark.parametrize("kind", ORDINARY)
 def test_ordinary_noise_has_no_gap_and_no_glitch(kind):
-    found = find_defects(ORDINARY[kind](np.random.default_rng(0), 100_000))
-    assert found == []
+    assert defects(ORDINARY[kind](np.random.default_rng(0), 100_000)) == {}
 
 
 @pytest.mark.parametrize("kind", ["white", "coloured"])
@@ -28,17 +32,14 @@ def test_each_defect_is_named_by_sample(kind, unit):
     noise = ORDINARY[kind](np.random.default_rng(1), 50_000) + 500
     noise[3000:3040] = 0
     noise[20_000] += 900
-    assert find_defects(unit * noise) == [
-        Defect("gap", 3000, 3040),
-        Defect("glitch", 20_000, 20_001),
-    ]
+    assert defects(unit * noise) == {"gap": [[3000, 3040]], "glitch": [[20_000, 20_001]]}
 
 
 def test_a_join_is_found_where_slow_noise_jumps():
     noise = lfilter([1], [1, -0.999], np.random.default_rng(2).normal(size=20_000))
     noise[12_345:] += 15
-    assert find_defects(noise) == [Defect("join", 12_345, 12_345)]
+    assert defects(noise) == {"join": [[12_345, 12_345]]}
 
 
 def test_a_record_of_nothing_is_one_gap():
-    assert find_defects(np.zeros(500)) == [Defect("gap", 0, 500)]
+    assert defects(np.zeros(500)) == {"gap": [[0, 500]]}

@@ -8,7 +8,7 @@ from scipy.linalg import toeplitz
 
 import corrlib as cl
 from corrlib.report import Count, design_and_test, weights_csv
-from corrlib.report.noise import noise_floor, window_covariance, without_noise
+from corrlib.report.noise import NoiseRecord, noise_floor, without_noise
 from corrlib.report.trials import count, margin_of_mean
 
 N = 24
@@ -108,13 +108,14 @@ def test_a_few_weak_pulses_do_not_flatter_their_own_mean():
 
 def test_nor_do_they_flatter_weights_that_ignore_the_baseline():
     rng, s = np.random.default_rng(5), np.cos(np.linspace(-1.5, 1.5, 2000))
-    study = design_and_test(s + rng.normal(size=(40, 2000)), fa_probability=1e-3, noise_variance=1)
+    pulses = s + rng.normal(size=(40, 2000))
+    study = design_and_test(pulses, fa_probability=1e-3, noise_variance=1, attenuation=2)
     trial = study.trials["matched"]
     w = trial.detector.weights
     assert w.sum() == pytest.approx(0, abs=1e-6)
     needed = stats.norm.isf(1e-3) + stats.norm.isf(study.miss_level)
     assert trial.spare_db == pytest.approx(
-        20 * np.log10(w @ s / np.linalg.norm(w) / needed), abs=0.7
+        20 * np.log10(w @ s / 2 / np.linalg.norm(w) / needed), abs=0.7
     )
 
 
@@ -146,7 +147,8 @@ def test_only_the_held_out_half_can_unseat_a_matched_filter(kind, height, echo, 
 def test_where_nothing_is_missed_a_gain_decides_and_fresh_pulses_bear_it_out():
     rng = np.random.default_rng(7)
     pulses = receptions(rng, "white", 1000, 500, 0.3)
-    study = design_and_test(pulses, rng.normal(size=100_000), fa_probability=1e-3)
+    noise = rng.normal(size=100_000)
+    study = design_and_test(pulses, noise, fa_probability=1e-3, accept="baseline")
     assert study.recommended == "optimal"
     fresh = receptions(rng, "white", 20_000, 500, 0.3)
 
@@ -168,17 +170,20 @@ def test_an_echo_that_only_the_first_half_has_wins_nothing():
     assert study.recommended == "matched"
 
 
-def test_the_second_half_never_shapes_the_design():
+@pytest.mark.parametrize(
+    ("gain", "accept", "verdict"), [(1, "", "agrees"), (2, "baseline, gain", "more")]
+)
+def test_the_second_half_never_shapes_the_design(gain, accept, verdict):
     rng = np.random.default_rng(9)
     pulses, noise = receptions(rng, "coloured", 200), NOISES["coloured"](rng, 20_000)
-    before = design_and_test(pulses, noise, fa_probability=0.01)
-    pulses[100:] *= 0.5
-    noise[10_000:] *= 2
-    after = design_and_test(pulses, noise, fa_probability=0.01)
+    before = design_and_test(pulses, noise, fa_probability=0.01, accept=accept)
+    pulses[100:] = receptions(rng, "coloured", 100) / gain
+    noise[10_000:] = gain * NOISES["coloured"](rng, 10_000)
+    after = design_and_test(pulses, noise, fa_probability=0.01, accept=accept)
     for name, trial in after.trials.items():
         assert from_file(after, name)[1] == from_file(before, name)[1]
         assert (trial.detector.weights == before.trials[name].detector.weights).all()
-    assert trial.false_alarms[0].verdict == "more"
+    assert trial.false_alarms[0].verdict == verdict
 
 
 def test_intervals_cover_the_truth_although_windows_overlap():
@@ -199,7 +204,8 @@ def test_no_errors_give_the_exact_interval_for_separate_windows():
 def test_covariance_is_that_of_the_whole_windows():
     stretches = [np.random.default_rng(k).normal(size=k).cumsum() for k in (5, 9, 40)]
     windows = np.vstack([sliding_window_view(y, 5) for y in stretches])
-    assert window_covariance(stretches, 5) == pytest.approx(windows.T @ windows / 42, rel=1e-12)
+    covariance = NoiseRecord.of([np.ones(4), *stretches], 5).covariance(offset=0)
+    assert covariance == pytest.approx(windows.T @ windows / 42, rel=1e-12)
 
 
 def test_shrinking_leaves_the_variation_and_drops_the_noise():
