@@ -1,9 +1,9 @@
-"""Chapter 8's lemma, concave form and claims, against direct integration."""
+"""Chapter 8's lemma, search and claims, against direct integration."""
 
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from scipy.special import softmax
+from scipy.optimize import minimize_scalar
 from scipy.stats import norm
 
 import corrlib as cl
@@ -14,10 +14,13 @@ OTHER = {"a": 1, "z0": 2.5, "q": 0.5, "gaussian_variance": 2, "noise_variance": 
 OTHER |= {"fa_exponent": 0.7, "peak": 4}
 
 
-@pytest.mark.parametrize(("c", "b"), [(0.7, 0.2), (-1.1, -0.6)])
-def test_the_lemma(page, c, b):
-    direct = quad(lambda y: np.exp(norm.logpdf(y, 1.2, 1.3) + c * y + b * y * y), -60, 60)[0]
-    assert page(NAME).gamma(1.2, c, b, variance=1.69) == pytest.approx(np.log(direct))
+@pytest.mark.parametrize(("k", "b"), [(0.7, 0.2), (-1.1, -0.6)])
+def test_the_lemma(k, b):
+    x, variance = 1.2, 1.69
+    d = 1 - 2 * b * variance
+    direct = quad(lambda y: np.exp(norm.logpdf(y, x, 1.3) + k * y + b * y * y), -60, 60)[0]
+    lemma = (k * x + b * x**2 + variance * k**2 / 2) / d - np.log(d) / 2
+    assert lemma == pytest.approx(np.log(direct))
 
 
 def test_the_rules_worked_by_hand():
@@ -43,51 +46,35 @@ def test_the_three_fences_against_counting(page):
     assert chapter.moved_misses < chapter.centred_misses / 2 < chapter.line_misses / 10
 
 
-def test_both_forms_of_the_miss_exponent_are_corrlibs(page):
+def test_the_zero_waveform_worked_by_hand():
+    by_hand = 2 / 4 + np.log(1 - 2 / 4) / 2, -2 / 8 + np.log(1 + 8 / 8) / 2
+    solver = cl.exponents(cl.Detector([0], 2, alpha=1), [0], cl.Channel(cl.Gaussian(3)))
+    assert solver == pytest.approx(by_hand)
+    assert np.round(by_hand, 2).tolist() == [0.15, 0.10]
+
+
+def test_the_loss_is_its_definition_and_concave_in_the_power(page):
+    chapter, v, lam, alpha = page(NAME, **OTHER), 0.9, 0.3, 0.4
+
+    def factor(x):  # x is Z + N
+        return norm.pdf(x, [-1.5, 1.5], 0.5**0.5).mean() * np.exp(-v * x - lam * alpha * x**2)
+
+    assert chapter.loss(v, lam, alpha, 1.5) == pytest.approx(np.log(quad(factor, -20, 20)[0]))
+    assert (np.diff(chapter.loss(np.sqrt(np.arange(50)), lam, alpha, 7), 2) < 0).all()
+
+
+@pytest.mark.parametrize("alpha", [0.01, 0.3, 10])
+def test_each_balance_has_the_exponents_that_the_explorer_draws(page, alpha):
     chapter = page(NAME)
-    assert chapter.e_md == pytest.approx(chapter.library, rel=1e-7)
-    s, w, alpha, theta, lam = 3, 0.8, 0.4, 2, 0.3
-    u = w + 2 * alpha * s
+    e_md, weights = chapter.best_at(alpha, 10)
 
-    def factor(x):  # the definition of C_α, where x is Z + N
-        return norm.pdf(x, [-1.5, 1.5]).mean() * np.exp(-lam * (u * x + alpha * x**2))
+    def exponents(w):
+        detector = cl.Detector(w, chapter.threshold(alpha), alpha)
+        return cl.exponents(detector, chapter.s, cl.Channel(cl.Binary(10)))
 
-    by_64 = lam * (s * u - alpha * s**2 - theta) - np.log(quad(factor, -20, 20)[0])
-    assert by_64 == pytest.approx(chapter.bracket(lam))
-
-
-def test_the_errors_share_a_mean_and_with_the_energy_a_width(page):
-    chapter = page(NAME)
-    y = chapter.samples
-    alarms, misses = softmax(chapter.tilted["correlator"], axis=1)
-    theta = np.sqrt(2 * chapter.rarity.fa)
-    assert alarms == pytest.approx(softmax(norm.logpdf(y, theta, 1)))
-    assert misses == pytest.approx(softmax(norm.logpdf(y, theta, 2)))
-    alarms, misses = chapter.tilted["plus energy"]
-    assert alarms - alarms[0] == pytest.approx(misses - misses[0])
-    assert chapter.line.md_exponent == pytest.approx((4 - theta) ** 2 / 8)
-    assert np.round(chapter.rarity, 2).tolist() == [1.04, 0.99]
-
-
-def test_the_gaussian_sample_worked_by_hand(page):
-    gamma, y = page(NAME).gamma, np.linspace(-20, 20, 801)
-    h = y + 3 / 8 * y**2
-    for beta in 0, 1, 2 / 3:
-        variance = 1 / (1 - 3 * beta / 4)
-        bell = softmax(norm.logpdf(y, beta * variance, variance**0.5))
-        assert softmax(norm.logpdf(y) + beta * h) == pytest.approx(bell)
-        assert softmax(norm.logpdf(y, 4, 2) - (1 - beta) * h) == pytest.approx(bell)
-    assert bell @ h == pytest.approx(2.75)
-    absent, present = gamma(0, 2 / 3, 1 / 4, variance=1), gamma(4, -1 / 3, -1 / 8, variance=4)
-    e_fa = 2 / 3 * 2.75 - absent
-    e_md = -present - (absent + e_fa) / 2
-    assert np.round([absent, present, e_fa, e_md], 3).tolist() == [0.791, -1.902, 1.042, 0.985]
-    best, stricter = (
-        cl.optimal_detector([4], cl.Channel(cl.Gaussian(3)), fa_exponent=x)
-        for x in (e_fa, e_fa + 1e-3)
-    )
-    assert (best.md_exponent, best.detector.alpha) == pytest.approx((e_md, 3 / 8), rel=1e-5)
-    assert (e_md - stricter.md_exponent) / 1e-3 == pytest.approx((1 - beta) / beta, rel=1e-2)
+    assert exponents(weights) == pytest.approx((2, e_md), rel=1e-6)
+    others = 2**0.5 * np.exp(1j * np.linspace(0, 2 * np.pi, 24, endpoint=False))
+    assert max(exponents([w.real, w.imag]).md for w in others) <= e_md
 
 
 @pytest.mark.parametrize("parameters", [{}, OTHER])
@@ -96,47 +83,25 @@ def test_the_visible_search_finds_corrlibs_detector(page, parameters):
     given = {"a": 4, "z0": 7, "noise_variance": 1, "fa_exponent": 2, "peak": 20} | parameters
     channel = cl.Channel(cl.Binary(given["z0"]), given["noise_variance"])
     found = cl.exponents(chapter.design.detector, cl.four_ask(given["a"]), channel)
-    assert found == pytest.approx((given["fa_exponent"], -chapter.best.fun), rel=1e-6)
-    assert chapter.w / chapter.size == pytest.approx(chapter.design.weights[2:], abs=1e-3)
+    assert found == pytest.approx((given["fa_exponent"], chapter.e_md), rel=1e-6)
+    assert chapter.alpha == pytest.approx(chapter.design.detector.alpha, rel=1e-3)
+    assert chapter.w == pytest.approx(chapter.design.weights[2:], abs=1e-3)
     assert chapter.joint.magnitudes.max() <= given["peak"]
-    assert chapter.gains[3][0] == f"Laplace, {2 / chapter.q**2:.4g}"
+    assert chapter.gains[1][0] == f"Laplace, {2 / chapter.q**2:.4g}"
 
 
-def test_the_explorers_laws_share_a_mean_and_the_weight_turns_near_a(page):
-    chapter = page(NAME)
-    for edge in [*range(1, 11), 13 / 3]:
-        found, _, laws = chapter.error_laws(edge)
-        means = laws @ chapter.y / laws.sum(axis=1)
-        assert means[0] == pytest.approx(means[1], abs=1e-3)
-        assert (found.weights[2] > 0) == (edge <= 4)
-        assert laws.max() < 0.62
-        assert laws[:, chapter.shown][:, [0, -1]].max() < 1e-3
-
-
-def test_a_far_bump_makes_up_for_the_misses_narrower_bell(page):
-    chapter = page(NAME)
-    y, (_, _, (alarms, misses)) = chapter.y, chapter.error_laws(7)
-    assert misses.max() > alarms.max()
-    assert y[misses.argmax()] < y[alarms.argmax()]
-    far = np.where(y > 4, misses, 0)
-    assert 6 < y[far.argmax()] < 11
-    assert 0.001 < far.max() < misses.max() / 10
-    assert y[chapter.shown][0] < 4 - 10 < 4 + 10 < y[chapter.shown][-1]
-
-
-def test_the_best_weights_lie_on_the_curve_with_one_multiplier(page):
-    chapter = page(NAME)
-    lam, alpha = chapter.design.lam, chapter.design.detector.alpha
-    s, w = chapter.s, chapter.design.weights[2:]
-
-    def losses(u):
-        return np.logaddexp(*(chapter.gamma(z, -lam * u, -lam * alpha) for z in (-7, 7)))
-
-    u = w + 2 * alpha * s
-    slope = (losses(u + 1e-5) - losses(u - 1e-5)) / 2e-5
-    multiplier = (lam * s - slope) / w  # the curve, solved for the multiplier
-    assert multiplier[0] == pytest.approx(multiplier[1], rel=1e-6)
-    assert multiplier[0] > 0
+def test_when_the_energy_is_needed_and_how_finely_to_tune_it(page):
+    chapter, shares = page(NAME), {}
+    for edge in 2, 3, 4, 5, 6, 7, 8, 10:
+        problem = chapter.signal, cl.Channel(cl.Binary(edge))
+        best = cl.optimal_detector(*problem, fa_exponent=2)
+        shares[edge] = cl.optimal_correlator(*problem, fa_exponent=2).md_exponent / best.md_exponent
+        assert 0.95 < chapter.best_at(2 * best.detector.alpha, edge)[0] / best.md_exponent <= 1
+    assert chapter.best_at(best.detector.alpha / 2, 10)[0] < 0.7 * best.md_exponent
+    assert min(shares[2], shares[3], shares[4]) > 0.99
+    assert (round(shares[7], 2), round(shares[10], 2)) == (0.56, 0.08)
+    assert chapter.best_at(1e3)[0] / chapter.e_md == pytest.approx(0.7, abs=0.02)
+    assert chapter.w[0] < 0
 
 
 def test_what_the_term_gains(page):
@@ -155,46 +120,35 @@ def test_what_the_term_gains(page):
         assert gains[name][1] == pytest.approx(gains[name][2], rel=1e-9)
 
 
-def test_silence_beats_the_signal(page):
+def test_the_best_waveform_is_on_off_and_silence_beats_4_ask(page):
     chapter = page(NAME)
-    assert chapter.silent > 3 * chapter.sending
-
-
-@pytest.mark.parametrize("parameters", [{}, OTHER])
-def test_the_chord_tops_the_curve_and_its_height_is_the_exponent(page, parameters):
-    chapter = page(NAME, **parameters)
-    joint = chapter.joint
-    assert chapter.chord @ joint.shares == pytest.approx(joint.md_exponent, rel=1e-6)
-    chord = np.polyfit(joint.magnitudes**2, chapter.chord, 1)
-    assert (chapter.earned <= np.polyval(chord, chapter.amplitudes**2) + 1e-6).all()
-
-
-def test_the_best_waveform_is_on_off_and_the_term_doubles_its_exponent(page):
-    chapter = page(NAME)
+    sending, silent, joint, plain = (each.md_exponent for each in chapter.waveforms.values())
+    assert silent > 3 * sending
+    assert joint > 2 * plain
     assert chapter.joint.magnitudes == pytest.approx([0, 20], abs=1e-6)
     assert chapter.joint.shares == pytest.approx([0.8, 0.2])
-    assert chapter.amplitudes[chapter.earned.argmin()] == pytest.approx(7, abs=0.5)
     levels = chapter.joint.signal.levels
     assert chapter.joint.weights == pytest.approx(levels / np.sqrt(80), abs=1e-6)
-    assert chapter.joint.md_exponent > 2 * chapter.plain.md_exponent
 
 
 @pytest.mark.parametrize("peak", [40, 160])
 def test_the_tags_pulses_follow_the_peak(page, peak):
     chapter = page(NAME)
-    joint = cl.joint_design(chapter.leaky, **chapter.limits | {"peak": peak}, term="energy")
+    joint = cl.joint_design(chapter.binary, **chapter.limits | {"peak": peak}, term="energy")
     assert joint.magnitudes[-1] == pytest.approx(peak)
     assert joint.shares[-1] == pytest.approx(80 / peak**2, rel=0.05)
 
 
-def test_the_curve_crosses_the_line_at_corrlibs_steady_signal(page):
-    chapter = page(NAME)
-    assert chapter.free.magnitudes == pytest.approx([10])
-    gap = chapter.on_curve - chapter.on_line
-    assert gap[0] == pytest.approx(0, abs=1e-9)
-    assert (np.sign(gap[1:]) == np.sign(chapter.u[1:] - chapter.slope_at_height)).all()
-    crossing = np.interp(chapter.slope_at_height, chapter.u, chapter.on_curve)
-    assert crossing == pytest.approx(10, rel=1e-4)
+def test_a_signal_that_copies_the_effective_weights_makes_both_errors_rarer():
+    u, alpha, channel = np.array([1.0, 5]), 0.1, cl.Channel(cl.Laplace(1))
+
+    def exponents(angle):  # of a signal of power 50
+        s = 10 * np.array([np.cos(angle), np.sin(angle)])
+        return cl.exponents(cl.Detector(u - 2 * alpha * s, 4, alpha), s, channel)
+
+    for error in 0, 1:
+        best = minimize_scalar(lambda x, k=error: -exponents(x)[k], bounds=(0, 2)).x
+        assert np.tan(best) == pytest.approx(5, rel=1e-3)
 
 
 def test_the_exercises(page):

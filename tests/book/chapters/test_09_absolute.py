@@ -55,30 +55,28 @@ def test_the_shares_that_the_absolute_value_keeps(page):
         assert correlator < absolute < 0.9 * energy
 
 
-def test_the_explorers_laws_part_as_the_absolute_value_falls_behind(page):
+def test_the_chords_lengthen_and_the_gaps_open_as_the_v_falls_behind(page):
     chapter = page(NAME)
-    y, step, rows = chapter.y, chapter.y[1] - chapter.y[0], []
+    y, rows = chapter.y, []
     for demand in chapter.demands:
         absolute, energy = (chapter.designed("laplace", demand, t) for t in ("absolute", "energy"))
-        alarms, misses = laws = chapter.error_laws(absolute)
-        assert alarms @ y * step == pytest.approx(misses @ y * step, abs=0.01)
-        assert laws.max() < 0.66  # the top of the frame
-        assert abs(y[misses.argmax()]) < 1e-9
-        kept = absolute.md_exponent / energy.md_exponent
-        rows.append((kept, laws.min(axis=0).sum(), -abs(y[alarms.argmax()]) - demand * 1e-6))
-    assert (np.diff(rows, axis=0) < 0).all()
-    assert (chapter.demands[10], round(rows[0][0], 2), round(rows[10][0], 2)) == (12.5, 0.98, 0.72)
+        v, errors = chapter.fitted_v(absolute)
+        gap = v - chapter.log_ratio
+        crossings = y[1:][np.diff(np.sign(gap)) != 0]
+        assert np.sign(crossings).tolist() == [-1, -1, 1, 1]  # each arm is a chord
+        ends = np.interp([0.05, 0.95], errors.cumsum(), y)
+        assert np.abs([*ends, *crossings]).max() < chapter.reach
+        lost = 1 - absolute.md_exponent / energy.md_exponent
+        rows.append((lost, np.ptp(ends), errors @ gap**2, *np.diff(crossings)[::2]))
+    assert (np.diff(rows, axis=0) > 0).all()
+    assert (chapter.demands[-1], round(rows[0][0], 2), round(rows[-1][0], 2)) == (12.5, 0.02, 0.28)
+    assert rows[0][1] == pytest.approx(2 * norm.isf(0.05), rel=0.06)  # as wide as plain noise
 
 
-def test_both_terms_choose_the_same_waveforms(page):
+def test_in_wide_interference_the_log_likelihood_ratio_is_nearly_a_parabola(page):
     chapter = page(NAME)
-    assert [sent.power for sent in chapter.candidates] == pytest.approx([80] * 10)
-    on_off, on_off_squared, steady, steady_squared = chapter.waveforms.values()
-    for magnitudes, _ in on_off, on_off_squared:
-        assert magnitudes == pytest.approx([0, 20], abs=1e-6)
-    for magnitudes, _ in steady, steady_squared:
-        assert magnitudes == pytest.approx([80**0.5])
-    assert 1 < on_off[1] / on_off_squared[1] < 1.1
+    y, ratio = chapter.y[chapter.shown], chapter.log_ratio[chapter.shown]
+    assert np.ptp(ratio - y**2 / 2) < 0.04 * np.ptp(ratio)
 
 
 def test_the_squares_fourier_integral_is_chapter_8s_definition():
@@ -99,9 +97,9 @@ def test_the_exercises(page):
     chapter = page(NAME)
     assert chapter.shared["energy"][0] == pytest.approx(chapter.shared["energy"][1])
     assert 0.95 < chapter.shared["absolute"][0] / chapter.shared["absolute"][1] < 0.99
-    x = chapter.y[430] - 4
+    x = chapter.y[830] - 4
     density = quad(lambda n: norm.pdf(n) * laplace.pdf(x - n, scale=10), -9, 9, points=[x])[0]
-    assert chapter.log_f1[430] == pytest.approx(np.log(density))
+    assert chapter.log_f1[830] == pytest.approx(np.log(density))
 
 
 @pytest.mark.parametrize(
