@@ -248,7 +248,7 @@ class ConcaveProblem:
         return w
 
     def md_exponent(self, signal: Signal, fa_exponent: float) -> float:
-        """The optimum of (8.7), to the solver's tolerance, less any shortfall."""
+        """The best miss exponent, to the solver's tolerance, less any shortfall."""
         s, shares = signal.levels, signal.probabilities
         w, miss = self.match_means(s, self.solve(s, shares, fa_exponent))
         mean = w * miss.y + self.alpha * miss.t
