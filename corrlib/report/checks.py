@@ -20,6 +20,7 @@ from corrlib.report.noise import NoiseRecord, Spans, Sums, Whitener, find_defect
 from corrlib.report.trials import BLOCKS, Caution, margin_of_mean, words
 
 Cuts = str | Sequence[tuple[int, int]]
+Blocks = tuple[Indices, Indices]  # an outer block of samples, and the one next to it
 
 HARMLESS_SHIFT = 0.15  # deviations of the sum, which at most doubles false alarms down to 10⁻⁶
 LEAST_LOADING = 1e-12  # below this, rounding errors would pass for a quiet band
@@ -214,11 +215,16 @@ def _check_baseline(pulses: Floats, noise: Noise) -> Iterator[Caution]:
     w = noise.whiten.matched(s)
     # About the standard error of the first half's mean, which is taken for the offset.
     error = margin_of_mean(noise.record.kept()) / math.sqrt(2) if noise.record else 0
-    readings = list(_resting_levels(pulses, noise.whiten, _SURE, error))
+    blocks = _resting_blocks(pulses, 0)
+    ends = (s[0] + s[-1]) / 2
+    # A binary code rests at its ends too, but swings as far to the other side of 0.
+    if not blocks and abs(s.max() + s.min()) > abs(ends) / 2:
+        blocks = _resting_blocks(pulses, ends)
+    readings = [_reading(pulses, noise.whiten, pair, _SURE, error) for pair in blocks]
     if sure := [level for level, low, high in readings if low > 0 or high < 0]:
         if abs(sure[0] * w.sum()) > HARMLESS_SHIFT * noise.whiten.deviation_of(w):
             yield Caution("baseline", words("baseline", sure[0], noise))
-    elif not readings:
+    elif not blocks:
         level = noise.whiten.averager(np.arange(s.size), s.size) @ s
         # The constant's share of the matched filter's sum, and of the signal's energy.
         if min(level * w.sum() / (w @ s), s.mean() ** 2 / np.mean(s**2)) > _MUCH:
@@ -229,50 +235,57 @@ def baseline_bounds(pulses: Floats, whiten: Whitener) -> tuple[float, float]:
     """The least and the greatest baseline that the pulses allow.
 
     Only where a pulse comes to rest can a baseline be told from a constant in the signal. If it
-    does not, the baseline may be any level that it reaches.
-    """
-    if readings := list(_resting_levels(pulses, whiten, _ALLOWED)):
-        _, lows, highs = np.transpose(readings)
-        return lows.max(), highs.min()
-    return pulses.mean(axis=0).min(), pulses.mean(axis=0).max()
-
-
-def _resting_levels(
-    pulses: Floats, whiten: Whitener, errors: float, offset_error: float = 0.0
-) -> Iterator[tuple[float, float, float]]:
-    """The level in each block of resting samples, and the baselines that it allows."""
-    for blocks in _resting_blocks(pulses):
-        outer, inner = (pulses @ whiten.averager(x, pulses.shape[1]) for x in blocks)
-        level = float(outer.mean())
-        beyond = 2 * level - inner.mean()  # a pulse that is falling may fall as far again
-        chance = errors * math.hypot(scipy.stats.sem(outer), offset_error)
-        yield level, min(level, beyond) - chance, max(level, beyond) + chance
-
-
-def _resting_blocks(pulses: Floats) -> list[tuple[Indices, Indices]]:
-    """Blocks of the samples in which the pulse is most at rest, each with the block next to it.
-
-    There are none unless the mean pulse is quiet at the window's ends, and not just here and there
-    as a wave or a code is. Its two ends hold most of its quiet samples, or a quarter of all.
+    does not, or rests at two levels as a step does, the baseline may be any level that it reaches.
     """
     s = pulses.mean(axis=0)
-    n = s.size
-    chance = max(2, -ndtri(1 / n)) * scipy.stats.sem(pulses)  # passed about once in a window
-    # A binary code rests at its ends too, but swings as far to the other side of 0.
-    ends = (s[0] + s[-1]) / 2
-    rests = [0, ends] if abs(s.max() + s.min()) > abs(ends) / 2 else [0]
-    for heights in np.abs(s - np.c_[rests]):
-        loud = np.flatnonzero(heights > _QUIET * heights.max() + chance)
-        start, stop = (loud[0], loud[-1] + 1) if loud.size else (n // 2, n // 2)
-        resting = n - (stop - start)
-        at_both_ends = start > 0 and stop < n and resting > (n - loud.size) / 2
-        if at_both_ends or resting > max(1, n / 4):
-            middles = np.arange(n) + 0.5
-            depth = np.minimum(middles / (start + _TINY), middles[::-1] / (n - stop + _TINY))
-            inwards = np.argsort(depth)
-            narrow = min(max(2, n // 8), resting, n // 2)
-            return [(inwards[:k], inwards[k : 2 * k]) for k in (narrow, max(narrow, resting // 2))]
-    return []
+    quiet = _QUIET * np.abs(s).max()
+    loud_ends = [s[end] for end in (0, -1) if abs(s[end]) > quiet + _chance(pulses)[end]]
+    blocks = _resting_blocks(pulses, 0)
+    if blocks and not any(_resting_blocks(pulses, end) for end in loud_ends):
+        levels, lows, highs = np.transpose([_reading(pulses, whiten, x, _ALLOWED) for x in blocks])
+        if np.abs(levels).min() < quiet:  # among few pulses, chance lets any level pass for rest
+            return lows.max(), highs.min()
+    return s.min(), s.max()
+
+
+def _reading(
+    pulses: Floats, whiten: Whitener, blocks: Blocks, errors: float, offset_error: float = 0
+) -> tuple[float, float, float]:
+    """The level in the outer block, and the baselines within so many standard errors of it."""
+    here, within = (pulses @ whiten.averager(x, pulses.shape[1]) for x in blocks)
+    level = float(here.mean())
+    # A pulse that is falling may fall as far again, and one that rings may settle at any swing.
+    swings = pulses[:, blocks[0]] - here[:, None]
+    beyond_chance = np.abs(swings.mean(axis=0)) - _chance(swings)
+    reached = level + np.sign(swings.mean(axis=0)) * np.maximum(beyond_chance, 0)
+    levels = [level, 2 * level - within.mean(), *reached]
+    chance = errors * math.hypot(scipy.stats.sem(here), offset_error)
+    return level, min(levels) - chance, max(levels) + chance
+
+
+def _chance(rows: Floats) -> Floats:
+    """For each column, an error of its mean that about one of them passes."""
+    return np.asarray(max(2, -ndtri(1 / rows.shape[1])) * scipy.stats.sem(rows))
+
+
+def _resting_blocks(pulses: Floats, level: float) -> list[Blocks]:
+    """Blocks of the samples in which the pulse is most at rest, each with the block next to it.
+
+    There are none unless the mean pulse is near the level at the window's ends, and not just here
+    and there as a wave or a code is. Its two ends hold most such samples, or a quarter of all.
+    """
+    heights = np.abs(pulses.mean(axis=0) - level)
+    n = heights.size
+    loud = np.flatnonzero(heights > _QUIET * heights.max() + _chance(pulses))
+    start, stop = (loud[0], loud[-1] + 1) if loud.size else (n // 2, n // 2)
+    resting = n - (stop - start)
+    at_both_ends = start > 0 and stop < n and resting > (n - loud.size) / 2
+    if not at_both_ends and resting <= max(1, n / 4):
+        return []
+    middles = np.arange(n) + 0.5
+    inwards = np.argsort(np.minimum(middles / (start + _TINY), middles[::-1] / (n - stop + _TINY)))
+    narrow = min(max(2, n // 8), resting, n // 2)
+    return [(inwards[:k], inwards[k : 2 * k]) for k in (narrow, max(narrow, resting // 2))]
 
 
 class _Ratio(NamedTuple):
@@ -291,12 +304,14 @@ class Scatter:
     """The pulses' scatter about their mean, beside that of like tables of noise windows."""
 
     def __init__(self, pulses: Floats, record: NoiseRecord, whiten: Whitener, clipped: bool):
-        m = min(len(pulses), max(2 * BLOCKS, _MOST_SAMPLES // record.n))
+        size = record.singles.windows
+        m = min(len(pulses), max(2 * BLOCKS, min(_MOST_SAMPLES, size // 2) // record.n))
         rows = pulses[np.linspace(0, len(pulses) - 1, m).astype(int)]
         tables = [rows, *_reference_tables(record, m)]
-        self._tables = [(x - x.mean(axis=0)) / tables[1].std() for x in tables]
+        deviation = tables[1].std() or 1  # a record that is nearly all gap may show none
+        self._tables = [(x - x.mean(axis=0)) / deviation for x in tables]
         # Tables that overlap in a short record scatter too little.
-        self._widening = math.sqrt(1 + 2 * rows.size / record.windows)
+        self._widening = math.sqrt(1 + 2 * rows.size / size)
         self._clipped = clipped
         self._usual, self._quiet = map(_Ratio, *self._ratio(lambda x: _pattern_powers(whiten(x))))
         # The paper's interference is at every sample, as a gain is, but it changes the shape.
@@ -341,9 +356,10 @@ class Scatter:
 def _reference_tables(noise: NoiseRecord, m: int) -> Iterator[Floats]:
     """Of m windows each. Pulses may have come far apart, or one after another in slow noise."""
     rng = np.random.default_rng(0)
+    in_turn = min(noise.n, noise.windows // m) * np.arange(m)
     for _ in range(_REFERENCES // 2):
         yield noise.rows(rng.integers(noise.windows, size=m))
-        yield noise.rows((rng.integers(noise.windows) + noise.n * np.arange(m)) % noise.windows)
+        yield noise.rows((rng.integers(noise.windows) + in_turn) % noise.windows)
 
 
 def _band_powers(rows: Floats) -> Floats:

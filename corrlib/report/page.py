@@ -13,7 +13,7 @@ from corrlib._arguments import Floats
 from corrlib.laws.measured import Empirical
 from corrlib.report import LABELS, Comparison, Inputs, Report, Study, check_independence
 from corrlib.report.noise import NoiseRecord, scatter_spectrum
-from corrlib.report.trials import UNITS, Findings, Trial, natural_unit, templates
+from corrlib.report.trials import UNITS, Findings, natural_unit, templates
 
 _FLOOR = 1e-12  # no model of a real receiver is good below this
 _CURVES = 4  # more would hide each other
@@ -102,7 +102,6 @@ def _study_charts(study: Study, inputs: Inputs, chosen: str) -> Iterator[tuple[s
         yield "levels", _embedded(_levels, *trial.history[:2], "sample of the noise record")
     picks = {name: one for name, one in study.trials.items() if name != "sign"}
     yield "weights", _embedded(_weights, np.arange(study.waveform.size), "sample", picks)
-    yield "promises", _embedded(_promises, trial)
 
 
 def _render(template: str, **facts: object) -> str:
@@ -183,18 +182,6 @@ def _weights(ax: Any, x: NDArray[Any], label: str, picks: dict[str, Any]) -> Non
         w = pick.detector.weights
         ax.plot(x[order], w[order], label=LABELS.get(name, name), **_PAPER.get(name, {}))
     ax.set(xlabel=label, ylabel="weight")
-
-
-def _promises(ax: Any, trial: Trial[Any]) -> None:
-    lowest = min(count.predicted for count in trial.false_alarms[1:] + trial.misses[1:]) / 20
-    kinds = ("false alarms", trial.false_alarms[1:], "o"), ("misses", trial.misses[1:], "s")
-    for label, counts, marker in kinds:
-        if counts:
-            x, y, low, high = np.maximum(counts, lowest).T
-            bars = np.abs([y - low, high - y])
-            ax.errorbar(x, y, bars, fmt=marker, ls="", capsize=3, label=label, clip_on=False)
-    ax.loglog([lowest, 1], [lowest, 1], label="as predicted", **_GUIDE)
-    ax.set(xlabel="predicted", xlim=(5 * lowest, 1), ylabel="counted", ylim=(lowest, 1))
 
 
 def _trade_off(ax: Any, model: Comparison, fa_probability: float) -> None:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +36,7 @@ from corrlib.report.trials import (
 _DRAWS = 20_000  # of modelled interference, which give a miss rate of 1% to within a tenth
 _MOST_DRAWN = 10**7  # samples in all, or 80 MB
 _MISS_LEVELS = 0.3, 0.1, 0.03, 0.01, 0.003, 0.001  # at which the prediction is tested too
+_AMPLE = 4  # deviations above the threshold, from where noise all but never takes a pulse below it
 _STEP_DB = 4  # of a search: a weak and a strong group of pulses can make the misses rise again
 
 
@@ -146,57 +146,36 @@ def design_and_test(
     first = np.array_split(rows, 2)[0]
 
     if noise is None:
-        background = _white_noise(first, variance, offset, leave_out)
+        known = _white_noise(first, variance, offset, leave_out)
         found: list[Caution] = []
     else:
-        background, found = _measured_noise(noise, first, measured, leave_out, diagonal_loading)
+        known, found = _measured_noise(noise, first, measured, leave_out, diagonal_loading)
         if variance or offset:
-            found.append(Caution("unused", words("unused", background), failed=False))
+            found.append(Caution("unused", words("unused", known), failed=False))
     if measured:
-        found = [*checks.check_pulses(rows, background, attenuation > 1, fa_probability), *found]
-        rows = rows - background.offset
-    if background.record and not {"clipping", "steps", "gap"} & {x.kind for x in found}:
+        found = [*checks.check_pulses(rows, known, attenuation > 1, fa_probability), *found]
+        rows = rows - known.offset
+    if known.record and not {"clipping", "steps", "gap"} & {x.kind for x in found}:
         # A modelled waveform is added to the record, which needs a linear receiver too.
         scaled = attenuation > 1 or not measured
-        found += checks.check_converter("noise", background.record.kept(), background, scaled)
+        found += checks.check_converter("noise", known.record.kept(), known, scaled)
 
-    design = _Design(rows, measured, interference, background, fa_probability, 1 / attenuation)
+    design = _Design(rows, measured, interference, known, fa_probability, 1 / attenuation)
     failures = [x for x in checks.sifted(found, accepted) if x.failed]
-    if measured and design.trust() < 0.5:
+    if measured and design.trust(zero_sum=False) < 0.5:
         raise ValueError(words("lost_in_scatter", failures))
     if measured and not failures:  # bounds from data that need mending would mean nothing
         design.allow_for_doubts({*accepted, *(caution.kind for caution in found)})
-    return _study(design, design.candidates(template), found, accepted, progress)
-
-
-def _study(
-    design: "_Design",
-    weights: dict[str, Floats],
-    found: list[Caution],
-    accepted: list[str],
-    progress: bool,
-) -> Study:
-    """Try each detector, judge the trials, and choose."""
-    noise = design.noise
-    reference = "whitened" if noise.record else "matched"
-    # Gains are read at the reference's misses, or as near as the held-out pulses resolve.
-    two_pulses = 2 / len(design.halves[1]) if design.measured else 0
-    misses = _Test(design, weights[reference]).predicted_miss
-    miss_level = float(np.clip(misses, max(two_pulses, 0.01), 0.3))
-    trials = {}
-    with progress_bar(len(weights), shown=progress) as bar:
-        for name, w in weights.items():  # one at a time, as a long record's sums are large
-            trial = _Test(design, w).trial(miss_level)
-            trials[name] = replace(trial, cautions=checks.sifted(found + trial.cautions, accepted))
-            bar.update(1)
-    trials = judge(trials, reference)
+    trials, miss_level = _trials(design, design.candidates(template), progress)
+    for trial in trials.values():
+        trial.cautions[:] = checks.sifted(found + trial.cautions, accepted)
     # Only measured pulses can speak for the optimal weights, and the signs are for comparison.
-    eligible = ["whitened", "matched"] if noise.coloured else ["matched", "whitened"]
-    if design.measured:
+    eligible = ["whitened", "matched"] if known.coloured else ["matched", "whitened"]
+    if measured:
         eligible.append("optimal")
     best, reasons = choose({name: trials[name] for name in eligible if name in trials})
     reasons = {name: reasons.get(name) or words("ineligible", name) for name in trials}
-    return Study(design.waveform, noise.offset, noise.variance, trials, best, miss_level, reasons)
+    return Study(design.waveform, known.offset, known.variance, trials, best, miss_level, reasons)
 
 
 def _checked_pulses(
@@ -249,66 +228,6 @@ def _measured_noise(
     return Noise(offset, float(first.kept().var()), whiten, record, coloured), found
 
 
-@dataclass(frozen=True)
-class _Response:
-    """The sums that some weights give on one half of the data, and the errors that follow."""
-
-    noise: Sums | WhiteSums
-    pulses: Floats
-    """On each pulse, at its recorded strength."""
-    noisy: bool
-    """Whether the pulses carry the receiver's noise, as measured ones do."""
-
-    def without_block(self, block: int) -> "_Response":
-        start, stop = (self.pulses.size * k // BLOCKS for k in (block, block + 1))
-        pulses = np.delete(self.pulses, slice(start, stop))
-        return _Response(self.noise.without_block(block), pulses, self.noisy)
-
-    @cached_property
-    def _noiseless(self) -> Floats:
-        """The pulses' sums in deviations, drawn together until the noise's variance is gone."""
-        mean = self.pulses.mean()
-        spread = self.pulses.var(ddof=1)
-        own = self.noise.deviation**2 if self.noisy else 0
-        kept = math.sqrt(1 - own / spread) if spread > own else 0
-        return np.asarray((mean + kept * (self.pulses - mean)) / self.noise.deviation)
-
-    def predicted_miss(self, threshold: float, strength: float) -> float:
-        return _missed(threshold / self.noise.deviation, strength * self._noiseless)
-
-    def threshold_missing(self, share: float, strength: float) -> float:
-        sums = strength * self._noiseless
-        root = brentq(lambda level: _missed(level, sums) - share, sums.min() - 9, sums.max() + 9)
-        return float(root) * self.noise.deviation
-
-    def needed_db(self, threshold: float, share: float) -> float:
-        """The least strength, in dB above the recorded one, at which just `share` is missed."""
-        level = threshold / self.noise.deviation
-        sums = self._noiseless
-
-        # brentq keeps its function alive for a while, so that must not hold on to the noise.
-        def excess(decibels: float) -> float:
-            return _missed(level, 10 ** (decibels / 20) * sums) - share
-
-        # Below this, even the strongest pulse is missed too often.
-        start = 20 * math.log10((level - ndtri(share)) / np.abs(sums).max())
-        for enough in start + _STEP_DB * np.arange(1, 20):
-            if excess(enough) < 0:
-                return float(brentq(excess, enough - _STEP_DB - 0.1, enough, xtol=1e-6))
-        return math.inf
-
-    def counted_misses(self, threshold: float, strength: float) -> Floats:
-        """For each pulse. Weakening it weakens its noise too, which the record then tops up."""
-        gaps = threshold - strength * self.pulses
-        top_up = math.sqrt(1 - strength**2)
-        return self.noise.share_below(gaps / top_up) if top_up else (gaps > 0).astype(float)
-
-
-def _missed(level: float, sums: Floats) -> float:
-    """The share of these noiseless sums that noise of deviation 1 takes below the level."""
-    return float(ndtr(level - sums).mean())
-
-
 @dataclass(eq=False)
 class _Design:
     """Checked data and the target, from which each detector is designed."""
@@ -331,13 +250,13 @@ class _Design:
         self.waveform: Floats = self.halves[0].mean(axis=0)
         n = self.waveform.size
         self._averager = self.noise.whiten.averager(np.arange(n), n)
-        if self.interference:
+        if self.interference is not None:
             drawn = self.interference.sample((min(_DRAWS, _MOST_DRAWN // n), n), rng=0)
             self.halves = [self.waveform + drawn] * 2
 
-    def trust(self) -> float:
+    def trust(self, zero_sum: bool) -> float:
         """The share of the mean pulse, as the weights see it, that is real and not scatter."""
-        level = self._averager @ self.waveform if self.ignores_baseline else 0
+        level = self._averager @ self.waveform if zero_sum else 0
         white = self.noise.whiten(self.halves[0] - level)
         chance = white.var(axis=0, ddof=1).sum() / len(white)
         energy = np.sum(white.mean(axis=0) ** 2)
@@ -349,12 +268,9 @@ class _Design:
         whiten = self.noise.whiten
         if "baseline" not in kinds:
             self.baselines = checks.baseline_bounds(first, whiten)
-            w = whiten.matched(self.waveform)
-            self.ignores_baseline = self._clearance(self._zero_sum(w)) > self._clearance(w)
-        if self.noise.record and not kinds & {"gain", "unproved gain"}:
-            scatter = checks.Scatter(
-                first, self.noise.record.halves[0], whiten, "clipping" in kinds
-            )
+            self.ignores_baseline = self._is_better_ignored(whiten.matched(self.waveform))
+        if (record := self.noise.record) and not kinds & {"gain", "unproved gain"}:
+            scatter = checks.Scatter(first, record.halves[0], whiten, "clipping" in kinds)
             self.gain = scatter.greatest_gain()
 
     def margin(self, w: Floats, threshold: float, deviation: float) -> float:
@@ -365,11 +281,19 @@ class _Design:
         shift = max(0, *(baseline * w.sum() for baseline in self.baselines))
         return max(math.hypot(shift, (self.gain - 1) * threshold) - HARMLESS_SHIFT * deviation, 0)
 
-    def _clearance(self, w: Floats) -> float:
-        """The mean pulse's sum in deviations, less the baseline's margin on either side."""
+    def _is_better_ignored(self, w: Floats) -> bool:
+        """Whether a zero sum costs these weights less than their margin, or not one pulse."""
         deviation = self.noise.whiten.deviation_of(w)
-        left = self.strength * w @ self.waveform - 2 * self.margin(w, 0, deviation)
-        return float(left / deviation) if deviation else 0
+        margin = self.margin(w, 0, deviation)
+        immune = self._zero_sum(w)
+        if not margin or not immune.any():
+            return False
+        # The pulses' sums in deviations, with the margin on either side and with a zero sum.
+        plain = self.strength * self.trust(zero_sum=False) * w @ self.waveform
+        guarded = (plain - 2 * margin) / deviation
+        sums = self.halves[0] @ immune / self.noise.whiten.deviation_of(immune)
+        sums *= self.strength * self.trust(zero_sum=True)
+        return bool(sums.mean() > guarded or sums.min() > _AMPLE - ndtri(self.fa_probability))
 
     def _zero_sum(self, w: Floats) -> Floats:
         """The nearest weights that sum to 0, and so ignore any baseline."""
@@ -382,7 +306,7 @@ class _Design:
         if self.noise.record:
             weights["whitened"] = self.noise.whiten.matched(shape)
         weights["optimal"] = self._optimal()
-        if self.ignores_baseline:
+        if self.ignores_baseline and np.ptp(shape):  # nothing would be left of a flat template
             weights = {name: self._zero_sum(w) for name, w in weights.items()}
         weights = {"sign": np.where(shape < 0, -1.0, 1.0), **weights}
         return {name: w / math.sqrt(np.mean(w**2)) for name, w in weights.items()}
@@ -403,17 +327,97 @@ class _Design:
         best = optimal_correlator(signal, Channel(variation), fa_probability=self.fa_probability)
         return whiten(best.weights, back=True)
 
-    def respond(self, w: Floats, half: int) -> _Response:
+    def respond(self, w: Floats, half: int) -> "_Response":
         on_pulses = self.halves[half] @ w
         if half == 0 and self.measured:  # scatter in the mean flatters weights fitted to it
-            on_pulses -= (1 - self.trust()) * on_pulses.mean()
+            on_pulses -= (1 - self.trust(self.ignores_baseline)) * on_pulses.mean()
         if not self.noise.record:
-            return _Response(WhiteSums(self.noise.whiten.deviation_of(w)), on_pulses, self.measured)
+            return _Response(self, WhiteSums(self.noise.whiten.deviation_of(w)), on_pulses)
         record = self.noise.record.halves[half]
         if half == 0:
             # Akaike's factor: n weights fitted to some noise pass more of the noise that follows.
             w = w * math.sqrt((record.windows + w.size) / (record.windows - w.size))
-        return _Response(Sums.of(record.sums(w, self.noise.offset)), on_pulses, self.measured)
+        return _Response(self, Sums.of(record.sums(w, self.noise.offset)), on_pulses)
+
+
+class _Response:
+    """The sums that some weights give on one half of the data, and the errors that follow.
+
+    Attributes
+    ----------
+    pulses
+        The sum on each, at its recorded strength.
+    level
+        What the noise's sums pass with the wanted probability.
+    """
+
+    def __init__(self, design: _Design, noise: Sums | WhiteSums, pulses: Floats) -> None:
+        self.design = design
+        self.noise = noise
+        self.pulses = pulses
+        self.level = max(noise.threshold(design.fa_probability), 0)
+        # Measured pulses are drawn together until the noise's variance is gone from their sums.
+        spread = pulses.var(ddof=1)
+        own = noise.deviation**2 if design.measured else 0
+        kept = math.sqrt(1 - own / spread) if spread > own else 0
+        self._noiseless = (pulses.mean() + kept * (pulses - pulses.mean())) / noise.deviation
+
+    def without_block(self, block: int) -> "_Response":
+        start, stop = (self.pulses.size * k // BLOCKS for k in (block, block + 1))
+        pulses = np.delete(self.pulses, slice(start, stop))
+        return _Response(self.design, self.noise.without_block(block), pulses)
+
+    def predicted_miss(self, threshold: float) -> float:
+        return _missed(threshold / self.noise.deviation, self.design.strength * self._noiseless)
+
+    def threshold_missing(self, share: float) -> float:
+        sums = self.design.strength * self._noiseless
+        root = brentq(lambda level: _missed(level, sums) - share, sums.min() - 9, sums.max() + 9)
+        return float(root) * self.noise.deviation
+
+    def needed_db(self, threshold: float, share: float) -> float:
+        """The least strength, in dB above the recorded one, at which just `share` is missed."""
+        level = threshold / self.noise.deviation
+        sums = self._noiseless
+
+        # brentq keeps its function alive for a while, so that must not hold on to the noise.
+        def excess(decibels: float) -> float:
+            return _missed(level, 10 ** (decibels / 20) * sums) - share
+
+        # Below this, even the strongest pulse is missed too often.
+        start = 20 * math.log10((level - ndtri(share)) / np.abs(sums).max())
+        for enough in start + _STEP_DB * np.arange(1, 20):
+            if excess(enough) < 0:
+                return float(brentq(excess, enough - _STEP_DB - 0.1, enough, xtol=1e-6))
+        return math.inf
+
+    def counted_misses(self, threshold: float) -> Floats:
+        """For each pulse. Weakening it weakens its noise too, which the record then tops up."""
+        gaps = threshold - self.design.strength * self.pulses
+        top_up = math.sqrt(1 - self.design.strength**2)
+        return self.noise.share_below(gaps / top_up) if top_up else (gaps > 0).astype(float)
+
+
+def _missed(level: float, sums: Floats) -> float:
+    """The share of these noiseless sums that noise of deviation 1 takes below the level."""
+    return float(ndtr(level - sums).mean())
+
+
+def _trials(
+    design: _Design, weights: dict[str, Floats], progress: bool
+) -> tuple[dict[str, Trial[Detector]], float]:
+    """Each detector's trial, and the miss probability at which their gains are read."""
+    reference = "whitened" if design.noise.record else "matched"
+    # That is the reference's own, or as near as the held-out pulses resolve.
+    two_pulses = 2 / len(design.halves[1]) if design.measured else 0
+    misses = _Test(design, weights[reference]).predicted_miss
+    miss_level = float(np.clip(misses, max(two_pulses, 0.01), 0.3))
+    trials = {}
+    with progress_bar(len(weights), shown=progress) as bar:
+        for name, w in weights.items():  # one at a time, as a long record's sums are large
+            trials[name] = _Test(design, w).trial(miss_level)
+            bar.update(1)
+    return judge(trials, reference), miss_level
 
 
 class _Test:
@@ -428,21 +432,17 @@ class _Test:
         self.design = design
         self.weights = weights
         self.first = design.respond(weights, 0)
-        self.level = self._level_in(self.first)
-        self.margin = design.margin(weights, self.level, self.first.noise.deviation)
-        self.to_pass = self.level + 2 * self.margin
-        self.predicted_miss = self.first.predicted_miss(self.to_pass, design.strength)
-
-    def _level_in(self, part: _Response) -> float:
-        return max(part.noise.threshold(self.design.fa_probability), 0)
+        self.margin = design.margin(weights, self.first.level, self.first.noise.deviation)
+        self.to_pass = self.first.level + 2 * self.margin
+        self.predicted_miss = self.first.predicted_miss(self.to_pass)
 
     def trial(self, miss_level: float) -> Trial[Detector]:
-        design = self.design
-        second = design.respond(self.weights, 1)
+        second = self.design.respond(self.weights, 1)
         # Rivals are compared at the threshold that gives the wanted false alarms in each part.
         parts = [second, *map(second.without_block, range(BLOCKS))]
-        even = [(part, self._level_in(part) + 2 * self.margin) for part in parts]
-        threshold = self.level + self.margin
+        even = [(part, part.level + 2 * self.margin) for part in parts]
+        threshold = self.first.level + self.margin
+        strength_db = 20 * math.log10(self.design.strength)
         trial = Trial(
             detector=Detector(self.weights, threshold / self.weights.size),
             pulses=0,
@@ -450,32 +450,28 @@ class _Test:
             needed_db=np.array([part.needed_db(level, miss_level) for part, level in even]),
             threshold=threshold,
             predicted_miss=self.predicted_miss,
-            spare_db=20 * math.log10(design.strength)
-            - self.first.needed_db(self.to_pass, miss_level),
+            spare_db=strength_db - self.first.needed_db(self.to_pass, miss_level),
         )
-        if design.measured:
-            rates = [part.counted_misses(level, design.strength).mean() for part, level in even]
-            misses = list(self._misses(second))
-            trial = replace(
-                trial, pulses=second.pulses.size, miss_rates=np.array(rates), misses=misses
-            )
-            trial.cautions.extend(_disagreement("misses", misses))
+        if self.design.measured:
+            rates = np.array([part.counted_misses(level).mean() for part, level in even])
+            trial = replace(trial, pulses=second.pulses.size, miss_rates=rates)
+            trial.misses.extend(self._misses(second))
+            trial.cautions.extend(_disagreement("misses", trial.misses))
         if isinstance(self.first.noise, Sums) and isinstance(second.noise, Sums):
             trial = self._with_alarms(trial, self.first.noise, second.noise)
         return replace(trial, limits=list(self._limits(trial)))
 
     def _misses(self, second: _Response) -> Iterator[Count]:
-        strength = self.design.strength
         resolved = [p for p in _MISS_LEVELS if p * second.pulses.size >= 2]
-        moved = [(p, self.first.threshold_missing(p, strength)) for p in resolved]
+        moved = [(p, self.first.threshold_missing(p)) for p in resolved]
         for p, level in (self.predicted_miss, self.to_pass), *moved:
-            missed = second.counted_misses(level, strength)
+            missed = second.counted_misses(level)
             yield count(p, float(missed.mean()), margin_of_mean(missed), missed.size)
 
     def _with_alarms(self, trial: Trial[Detector], first: Sums, second: Sums) -> Trial[Detector]:
         n = self.weights.size
         moved = [(p, first.threshold(p)) for p in second.countable()]
-        aims = [(self.design.fa_probability, self.level), *moved]
+        aims = [(self.design.fa_probability, self.first.level), *moved]
         counts = [second.count(p, level, n) for p, level in aims]
         trial.cautions.extend(_disagreement("false alarms", counts))
         trial.cautions.extend(checks.check_tails(first, second, n, counted=counts[0].confirmed))
@@ -483,7 +479,7 @@ class _Test:
         assert self.design.noise.record
         middles = [x.start_of(x.spread(len(first.cells))) for x in self.design.noise.record.halves]
         levels = [cell.std() / first.deviation for cell in first.cells + second.cells]
-        alarms = [half.alarms(self.level) for half in (first, second)]
+        alarms = [half.alarms(self.first.level) for half in (first, second)]
         history = History(np.concatenate(middles), np.array(levels), np.concatenate(alarms))
         return replace(trial, false_alarms=counts, history=history)
 

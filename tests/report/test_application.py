@@ -38,7 +38,7 @@ def files(tmp_path, monkeypatch):
     [
         ({}, "build"),
         ({"pulses_file": "columns.csv", "pulses_in_columns": True}, "build"),
-        ({"fa_probability": 1e-4, "noise_file": ["part1.npy", "part2.npy"]}, "try"),
+        ({"fa_probability": 5e-4, "noise_file": ["part1.npy", "part2.npy"]}, "try"),
         ({"noise_file": None}, "try"),
         ({"pulses_file": None, "signal_file": "signal.npy"}, "try"),
         ({"attenuation": 5}, "weak"),

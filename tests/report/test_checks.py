@@ -124,13 +124,29 @@ def test_an_accepted_baseline_counts_as_signal():
     assert kept.mean() == pytest.approx(pulses.mean() / np.sqrt(np.mean((WAVE + 0.5) ** 2)), 0.05)
 
 
-def test_a_pulse_that_barely_rests_gets_a_margin_or_a_zero_sum_whichever_costs_less():
+def test_a_pulse_that_barely_rests_ignores_the_baseline_where_that_is_cheap():
     s = 12 * np.cos(np.pi * np.linspace(-2, 2, 32) / 4.2)
     strong, weak = (trial_of(s + HISS, SHORT, fa_probability=1e-2, attenuation=x) for x in (1, 8))
     assert strong.cautions == weak.cautions == []
-    assert strong.detector.weights == pytest.approx(s / np.sqrt(np.mean(s**2)), abs=0.03)
-    assert alarms_at(strong, s[0]) < 1e-2  # all of its lowest level might be a baseline
-    assert alarms_at(weak, 5) == pytest.approx(1e-2, rel=0.25)
+    assert strong.misses[0].counted == 0
+    assert [alarms_at(strong, 5), alarms_at(weak, 5)] == pytest.approx([1e-2, 1e-2], rel=0.25)
+
+
+def test_a_margin_covers_a_baseline_as_high_as_the_lowest_level_of_the_pulse():
+    s = 2 * np.cos(np.pi * np.linspace(-2, 2, 32) / 4.2)
+    trial = trial_of(s + HISS, SHORT, fa_probability=1e-2)
+    assert trial.cautions == []
+    assert trial.detector.weights.mean() > 0.85
+    assert alarms_at(trial, s[0]) < 1e-2
+
+
+def test_a_step_that_a_baseline_takes_to_zero_is_not_read_upside_down():
+    assert alarms_at(trial_of(2.0 * (T > 15) + HISS - 2, X), -2) == pytest.approx(1e-3, rel=0.3)
+
+
+def test_a_pulse_that_rings_to_its_ends_hides_no_baseline():
+    s = 4 * np.sinc(1.6 * np.linspace(-2, 2, 32))  # at its ends it is 0.23 below its baseline
+    assert alarms_at(trial_of(s + HISS + 0.15, X, attenuation=2), 0.15) < 2e-3
 
 
 FEW = HISS[:40] - np.repeat(HISS[:40].reshape(2, 20, 32).mean(axis=1), 20, axis=0)
@@ -177,6 +193,16 @@ def test_a_gain_counts_by_what_it_does_to_the_false_alarms(gain, kinds, hum):
 def test_a_fault_that_is_built_breaks_no_promise(fault):
     excesses = [outcome(fault, seed)[1] for seed in [*range(60), 2015, 2102, 2104, 2105, 2198]]
     assert 0 < max(excess or 0 for excess in excesses) < 2
+
+
+def test_short_stretches_of_noise_leave_no_doubt_about_the_gain():
+    trial = trial_of(P, list(X[:40_000].reshape(-1, 40)), fa_probability=1e-2)
+    assert alarms_at(trial, 0) == pytest.approx(1e-2, rel=0.5)
+
+
+def test_a_flat_template_keeps_its_weights():
+    study = design_and_test(WAVE + HISS + 0.3, fa_probability=1e-2, waveform=np.ones(32))
+    assert study.trials["matched"].detector.weights == pytest.approx(np.ones(32))
 
 
 def test_a_record_overrules_a_given_offset():
