@@ -95,9 +95,9 @@ def test_a_numbered_equation_is_the_books(path):
 @pytest.mark.parametrize(
     ("slide", "wrong"),
     [
-        ("<!-- Figure 5.5: gain --> 80% at 19 dB, and 0.7% at 5 dB", []),
+        ("<!-- Chapter 5: Example 2 --> 80% at 19 dB, and 1% at 5 dB", []),
         (
-            "<!-- Figure 5.5: gain --> 80% at 18 dB, and 0.8% at 6 dB",
+            "<!-- Chapter 5: Example 2 --> 80% at 18 dB, and 0.8% at 6 dB",
             ["0.8", "0.8%", "18", "18 dB", "6 dB"],
         ),
         ("<!-- Chapter 5: When the gain --> It saves 1.9%", ["1.9%"]),

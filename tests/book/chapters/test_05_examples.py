@@ -1,5 +1,7 @@
 """Chapter 5's search against reference values, and its sentences over the explorer's range."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -96,21 +98,26 @@ def test_the_laplace_gain_rises_and_falls_with_q(page):
     assert percents == [0.4, 8.9, 0.3]
 
 
-@pytest.mark.parametrize(("q", "least", "most"), [(0.1, 0, 0.5), (1.6, 0.85, 1)])
-def test_the_large_weight_nears_its_cap_as_q_rises(page, q, least, most):
-    design = cl.optimal_correlator(page(NAME).signal, cl.Channel(cl.Laplace(q)), theta=0)
-    assert least < design.lam * design.weights.max() / q < most
+def test_strong_laplace_interference_leaves_the_cgf_near_its_parabola(page):
+    design = cl.optimal_correlator(page(NAME).signal, cl.Channel(cl.Laplace(0.1)), theta=0)
+    v = design.lam * design.weights.max()
+    assert cl.Laplace(0.1).cgf(v) == pytest.approx(200 * v**2 / 2, rel=0.15)
 
 
 def test_the_gain_needs_a_strong_signal(page):
     chapter = page(NAME)
-    assert chapter.snrs.round().tolist() == [0, 5, 10, 15, 19, 25]
-    percents = chapter.by_snr["binary"]
-    assert (round(percents[0], 2), round(percents[1], 1)) == (0.02, 0.7)
-    assert percents[[2, 4]].round().tolist() == [10, 80]
-    searched = page(NAME, noise_variance=8)  # 10 dB, where the gain is largest at θ = 0
-    ratio = searched.best_38("binary", 0) / searched.exponent_38("binary", 0, 0.2**0.5)
-    assert percents[2] == pytest.approx(100 * (ratio - 1), rel=1e-6)
+    assert round(10 * np.log10(chapter.signal.power)) == 19
+    for law in chapter.distributions.values():
+        matched, optimal = chapter.by_corrlib(law, chapter.thetas[:-1], chapter.noise_at(5))
+        assert (optimal < 1.01 * matched).all()
+
+
+def test_the_two_worst_patterns_of_four_samples():
+    patterns = [4, 4, 12, 12] + 7 * np.array(list(product([-1, 1], repeat=4)))
+    matched = patterns @ [1, 1, 3, 3] / 5**0.5
+    worst = matched.argsort()[:4]
+    assert matched[worst].round(1).tolist() == [10.7, 17.0, 17.0, 23.3]
+    assert (patterns[worst] @ [0, 0, 1, 1] * 2**0.5).round(1).tolist() == [14.1] * 4
 
 
 def counted_miss(designer, n, snr_db, a=4, theta=None):
@@ -145,7 +152,8 @@ def test_the_savings_in_decibels_against_counting(page):
             assert counted_miss(designer, n, snr - 0.002) > p_md
     saved = {case: matched - optimal for case, (matched, optimal) in chapter.needed.items()}
     assert (round(saved[4, 0.1], 2), round(saved[8, 1e-6], 1)) == (-0.15, 1.9)
-    assert max(abs(saved[case]) for case in [(8, 0.1), (40, 1e-6)]) < 0.01
+    common = [chapter.snr_needed(designer, 8, 0.1) for designer in chapter.designers.values()]
+    assert max(np.ptp(common), abs(saved[40, 1e-6])) < 0.01
     assert round(saved[4, 0.01], 1) == 1.6
     for (n, p_md), db in saved.items():
         assert (db > 1) == (small_samples_when_hardest([4, 12], [n // 2] * 2, 7, p_md) < 0)

@@ -100,7 +100,7 @@ def test_when_the_energy_is_needed_and_how_finely_to_tune_it(page):
     assert chapter.best_at(best.detector.alpha / 2, 10)[0] < 0.7 * best.md_exponent
     assert min(shares[2], shares[3], shares[4]) > 0.99
     assert (round(shares[7], 2), round(shares[10], 2)) == (0.56, 0.08)
-    assert chapter.best_at(1e3)[0] / chapter.e_md == pytest.approx(0.7, abs=0.02)
+    assert round(chapter.best_at(1e3)[0] / chapter.e_md, 2) == 0.71
     assert chapter.w[0] < 0
 
 

@@ -45,6 +45,12 @@ def test_the_v_built_by_hand_and_the_best_one(page):
     assert -chapter.alpha < chapter.w[0] < 0 < chapter.alpha < chapter.w[1]
 
 
+def test_the_rectifier_alone_loses_ln_2_at_a_high_threshold():
+    rectifier = cl.Detector([0, 0], 4, alpha=1, term="absolute")
+    found = cl.exponents(rectifier, [1, 1], cl.Channel(cl.Binary(1))).fa
+    assert found == pytest.approx(4**2 / 2 - np.log(2), abs=1e-4)
+
+
 def test_the_shares_that_the_absolute_value_keeps(page):
     compared = page(NAME).compared
     kept = {key: absolute / energy for key, (_, absolute, energy) in compared.items()}

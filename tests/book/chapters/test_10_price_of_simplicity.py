@@ -57,7 +57,8 @@ def test_the_theorem_against_a_direct_search_over_densities():
 
 def test_the_parameters_take_effect_and_steins_lemma_holds(page):
     other = page(NAME, **OTHER)
-    assert "| 2 levels | 0.1 | 1 |" in other.text
+    assert "| 2 levels |" in other.text
+    assert other.products["energy"] == 10
     wide = 0.5 + 2.5**2  # Exercise 10.1
     stein = cl.lrt_exponent(other.signal, cl.Channel(cl.Gaussian(2.5**2), 0.5), fa_exponent=0)
     assert stein == pytest.approx((np.log(wide / 0.5) + (0.5 + 5) / wide - 1) / 2)
@@ -113,6 +114,16 @@ def test_the_advice_on_correlators(page):
     gain = optimal / matched
     assert round(gain[0, 2], 1) == 1.7
     assert max(gain[:, 5:].max(), gain[2].max()) < 1.01
+
+
+@pytest.mark.parametrize("name", ["sign", "quantized", "matched", "optimal", "absolute"])
+def test_the_products_are_those_of_the_designs(page, name):
+    chapter, sums = page(NAME), []
+    for law in chapter.laws.values():
+        detector = chapter.designers[name](chapter.signal, cl.Channel(law), fa_exponent=2).detector
+        slopes = np.abs([detector.weights + detector.alpha, detector.weights - detector.alpha])
+        sums.append(len(set(slopes.round(5).flat) - {0}))
+    assert chapter.products[name] == max(sums) - 1
 
 
 def test_the_advice_on_terms(page):

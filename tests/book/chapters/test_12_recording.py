@@ -34,7 +34,21 @@ def test_four_irregular_spikes_are_low_and_broad(run):
     assert (broad.max(axis=1) < np.median(others.max(axis=1))).all()
     assert (broad[:, 14:] > others[:, 14:].mean(axis=0)).all()
     assert broad[:, -1].min() > others[:, -1].max() + others[:, -1].std()
-    assert round(np.mean(np.diff(run.windows) == 0), 2) == 0.27
+
+
+def test_two_broad_spikes_shape_the_weights_and_no_single_one_makes_the_gain(run):
+    assert set(run.leading) < set(run.broad)
+    assert run.shares[run.leading].round(2).tolist() == [0.54, 0.18]
+    assert np.round([min(run.without_one), max(run.without_one)], 1).tolist() == [0.4, 0.6]
+
+
+def test_the_firing_cell_stays_above_rest_and_spikes_measured_from_rest_leave_no_gain(run):
+    rest, deviation = run.trace[:900].mean(), run.trace[:900].std()
+    assert run.trace[run.peaks[0] : run.peaks[-1]].min() > rest + 10 * deviation
+    assert np.round(list(run.by_zero.values()), 1).tolist() == [0.2, 0]
+    assert (np.diff([run.raw.mean(), *run.zeros.values()]) < 0).all()
+    pulses = (run.raw - rest) / deviation / 110  # missed about as often as the chapter's
+    assert abs(run.gain(*[run.left_out(d, pulses) for d in run.designers.values()])) < 0.05
 
 
 def test_a_left_out_spike_has_no_part_in_its_weights(run):

@@ -129,6 +129,7 @@ def test_whitening_leaves_little_of_a_ventricular_beat(run):
     recorded, whitened = np.divide(ventricular, normal)
     assert recorded > 1
     assert 1 / 4 < whitened < 1 / 3
+    assert (round(ventricular[1], 1), round(run.r, 1)) == (7.6, 2.3)
     w = np.linalg.solve(run.loaded, run.means["Ventricular"])
     assert round(run.miss_rate(w, run.groups["Ventricular"], run.new_noise, 6), 2) == 0.79
 
