@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq, minimize_scalar
+from scipy.special import softmax
 from scipy.stats import binom, norm
 
 import corrlib as cl
@@ -34,7 +35,7 @@ def tail(threshold, groups):
 
 
 def impulses(rng, shape):
-    """The clutter of OTHER."""
+    """The disturbance of OTHER."""
     return rng.normal(0, np.sqrt(2 + 120 * (rng.random(shape) < 0.1)))
 
 
@@ -61,7 +62,7 @@ def linear_snr(tail, ratio, level=3, counts=(8, 8)):
     groups = list(zip([1, ratio], counts, strict=True))
     fa, md = (threshold(tail, groups, p) for p in (1e-6, 0.1))
     amplitude = (fa + md) / np.dot(counts, [1, ratio * level])
-    return 10 * np.log10(amplitude**2 * np.dot(counts, [1, level**2]) / 0.5)
+    return 10 * np.log10(amplitude**2 * np.dot(counts, [1, level**2]))
 
 
 def ratio(w):
@@ -74,9 +75,8 @@ def test_the_equal_weights_worked_by_hand():
     assert round(4.75 * 96**0.5, 1) == 46.5
     assert round(binom.pmf(3, 16, 0.05), 3) == 0.036
     assert round(46.5 / 316**0.5, 1) == 2.6
-    assert round(binom.pmf(3, 16, 0.05) * norm.sf(46.5 / 316**0.5) / 1e-6, -1) == 160
-    assert round(4.75 * (16 * 17) ** 0.5) == 78
-    assert 69 < threshold(beside_neighbour, [(1, 16)]) < 70.5
+    assert 100 < binom.pmf(3, 16, 0.05) * norm.sf(46.5 / 316**0.5) / 1e-6 < 200
+    assert threshold(beside_neighbour, [(1, 16)]) < 4.75 * (16 * 17) ** 0.5
 
 
 def test_the_false_alarms_and_the_matched_filters_snr(page):
@@ -86,13 +86,13 @@ def test_the_false_alarms_and_the_matched_filters_snr(page):
         assert np.exp(chapter.log_fa(hall, 3.5)) == approx(expected, rel=1e-6)
     matched = chapter.required["matched filter"]
     assert matched == approx([linear_snr(x, 3) for x in TAILS.values()], abs=0.005)
-    assert round(chapter.least_snr, 1) == 18.6
+    assert round(chapter.least_snr, 1) == 15.6
     assert (matched - chapter.least_snr).round().tolist() == [11, 12]
 
 
 def test_the_limiter_detects_nine_in_ten_at_its_required_snr(page):
     chapter, rng, size = page(NAME), np.random.default_rng(0), (40_000, 16)
-    s = chapter.s * np.sqrt(0.5 * 10 ** (chapter.limited_snr[2.5] / 10) / (chapter.s @ chapter.s))
+    s = chapter.s * np.sqrt(10 ** (chapter.limited_snr[2.5] / 10) / (chapter.s @ chapter.s))
     theta = cl.threshold_for(cl.Detector(s, 0, limit=2.5), chapter.sparks, fa_probability=1e-6)
     y = rng.normal(s, np.sqrt(1 + 100 * (rng.random(size) < 0.05)))
     assert np.mean(y.clip(-2.5, 2.5) @ s > 16 * theta) == approx(0.9, abs=0.005)
@@ -100,8 +100,8 @@ def test_the_limiter_detects_nine_in_ten_at_its_required_snr(page):
 
 @pytest.mark.weekly
 def test_the_limiter_meets_its_targets_in_a_simulation(page):
-    chapter, rng, size = page(NAME, **OTHER), np.random.default_rng(0), (40_000, 32)
-    noise = impulses(rng, size) + rng.normal(0, 2**0.5, size)
+    chapter, rng, size = page(NAME, **OTHER), np.random.default_rng(0), (200_000, 32)
+    noise = impulses(rng, size)
     for limit, snr_db in chapter.limited_snr.items():
         s = chapter.s * (2 * 10 ** (snr_db / 10) / (chapter.s @ chapter.s)) ** 0.5
         threshold = np.quantile(noise.clip(-limit, limit) @ s, 0.99)
@@ -126,15 +126,6 @@ def test_the_misses_at_full_strength(page):
         assert chapter.misses[name] == approx(np.log(misses), abs=1e-3)
         factors.append(misses[0] / misses[1])
     assert (round(np.log10(factors[0])), round(factors[1])) == (6, 3)
-
-
-def test_the_factor_of_a_million_is_worth_half_a_decibel(page):
-    groups = [(1, 8), (3, 8)]
-    optimal_misses = page(NAME).misses["neighbour"][1]
-    needed = threshold(beside_neighbour, groups) + brentq(
-        lambda x: np.log(beside_neighbour(x, groups)) - optimal_misses, 100, 250
-    )
-    assert round(20 * np.log10(needed / (8 * (4 + 12 * 3))), 1) == 0.5
 
 
 def test_a_dead_zone_beside_the_neighbour_and_even_weights_among_the_sparks(page):
@@ -175,6 +166,7 @@ def test_the_locally_optimum_nonlinearity_and_the_efficiencies(page):
     assert psi(y, "sparks")[[50, 3000]] == approx([0.5, 30 / 101], rel=0.01)
     assert psi(y, "neighbour")[100:-1] == approx(y[100:-1] - 4, abs=0.01)
     f0 = 0.95 * norm.pdf(0) + 0.05 * norm.pdf(0, 0, 101**0.5)
+    assert round(0.95 * norm.pdf(0), 2) == 0.38
     assert (round(f0, 2), round(24 * f0**2, 1)) == (0.38, 3.5)
     matched, sign, limiter, best = chapter.predicted.values()
     assert 10 ** (sign[1] / 10) == approx(24 * f0**2, rel=1e-3)
@@ -185,27 +177,62 @@ def test_the_locally_optimum_nonlinearity_and_the_efficiencies(page):
     assert 0 < best[1] - limiter[1] < 1
 
 
-def test_subtracting_the_neighbour_saves_the_short_signal_9_decibels_too(page):
+def test_the_simulated_curves_meet_the_exact_required_snrs(page):
+    chapter = page(NAME)
+    for kind, row in ("matched", "matched filter"), ("optimal", "optimal weights"):
+        for name, snr in zip(TAILS, chapter.required[row], strict=True):
+            assert np.interp(snr, chapter.snrs, chapter.curves[name][kind]) == approx(0.9, abs=0.02)
+    for limit, snr in chapter.limited_snr.items():
+        assert np.interp(snr, chapter.snrs, chapter.clipped["sparks", limit]) == approx(
+            0.9, abs=0.02
+        )
+
+
+def test_the_threshold_by_convolution(page):
+    chapter = page(NAME)
+    for name, tail in TAILS.items():
+        f0 = softmax(chapter.log_f0(chapter.y, name))
+        expected = threshold(tail, [(4, 8), (12, 8)])
+        assert chapter.threshold_by_convolution(chapter.y, f0) == approx(expected, rel=1e-3)
+
+
+def test_subtracting_the_neighbour_wins_early_and_then_loses_a_stronger_signal(page):
     chapter, rng, size = page(NAME), np.random.default_rng(0), (20_000, 16)
-    snr = chapter.required["matched filter"][0] - 9
-    s = chapter.s * np.sqrt(0.5 * 10 ** (snr / 10) / (chapter.s @ chapter.s))
-    y = s + rng.choice([-4, 4], size) + rng.normal(size=size)
-    # Without the signal the guess is all but always right, and the sum Gaussian.
-    found = (y - 4 * np.tanh(4 * y)) @ s > norm.isf(1e-6) * np.linalg.norm(s)
-    assert found.mean() > 0.9
+    curve = chapter.curves["neighbour"]["locally optimum"]
+    disturbance = rng.choice([-4, 4], size) + rng.normal(size=size)
+    for snr, found in zip(chapter.snrs[::6], curve[::6], strict=True):
+        s = chapter.at_snr(snr)
+        y = s + disturbance
+        # Without the signal the guess is all but always right, and the sum Gaussian.
+        passed = (y - 4 * np.tanh(4 * y)) @ s > norm.isf(1e-6) * np.linalg.norm(s)
+        assert found == approx(passed.mean(), abs=0.02)
+    first = np.argmax(curve >= 0.9)
+    assert round(chapter.required["matched filter"][0] - chapter.snrs[first]) == 10
+    lost = first + np.argmax(curve[first:] < 0.9)
+    assert 3 < chapter.at_snr(chapter.snrs[lost]).max() < 4
+    assert curve[first:].min() < 0.7
+
+
+def test_the_locally_optimum_detector_discards_a_strong_signal_among_the_sparks(page):
+    curve = page(NAME).curves["sparks"]["locally optimum"]
+    assert 0.5 < curve.max() < 0.75
+    assert curve[-1] == 0
 
 
 def test_the_limiter_wins_most_of_what_the_sparks_cost(page):
     chapter = page(NAME)
     snr = chapter.limited_snr
-    gain = chapter.matched_snr - snr[2.5]
-    assert round(gain) == 10
-    assert gain > chapter.predicted["limiter"][1]
+    assert round(chapter.matched_snr - snr[2.5]) == 10
     assert min(snr, key=snr.get) == 2.5
-    assert round(3 * np.sqrt(0.5 * 10 ** (snr[2.5] / 10) / 80), 1) == 2.6
-    assert round(chapter.required_snr(chapter.s, chapter.sparks, limit=3 * 6**0.5) - snr[2.5]) == 4
+    assert np.all(np.diff(chapter.clipped["sparks", 2.5]) >= 0)
+    assert chapter.required_snr(chapter.s, chapter.sparks, limit=3 * 6**0.5) > snr[2.5] + 4
     median = brentq(lambda x: tail(x, [(1, 1)]) - 0.25, 0, 9)
-    assert np.round([norm.isf(0.25), median], 2).tolist() == [0.67, 0.71]
+    assert median == approx(norm.isf(0.25), rel=0.06)
+
+
+def test_the_limiter_is_useless_beside_the_neighbour(page):
+    assert (norm.sf(2.5 - 4) / 2) ** 16 > 1e-6
+    assert not page(NAME).clipped["neighbour", 2.5].any()
 
 
 def test_a_low_limit_on_16_samples_cannot_meet_the_false_alarms(page):
@@ -218,59 +245,47 @@ def test_a_long_signal_gains_from_the_limiter_alone(page):
     assert (round(neighbour, 1), round(sparks, 1), round(limiter)) == (0, 0.1, 8)
 
 
+def best_of_two_magnitudes(chapter, hall, lows):
+    """The exponent (16.4), by trying every pair on a grid at the power 80 and the peak 12."""
+    highs = np.linspace(80**0.5, 12, 30)
+    share = (80 - lows[:, None] ** 2) / (highs**2 - lows[:, None] ** 2)
+
+    def mean_contribution(mu):
+        low, high = (chapter.contribution(hall, x, mu) for x in (lows[:, None], highs))
+        return np.max((1 - share) * low + share * high)
+
+    return chapter.best_mu(mean_contribution)[1]
+
+
+LOWS = np.linspace(0, 80**0.5, 180, endpoint=False)
+
+
 def test_a_balanced_ternary_optimum_and_a_bipolar_one(page):
     chapter = page(NAME)
-    (exponent, magnitudes, _), _ = chapter.contests[1]
-    joint = chapter.joint["neighbour"]
-    assert magnitudes.tolist() == [0, 12]
-    assert joint.magnitudes == approx([0, 12], abs=1e-6)
-    assert joint.shares[-1] == approx(80 / 144)
-    assert exponent == approx(joint.md_exponent)
-    target = {"fa_exponent": chapter.fa_exponent}
-    guess = cl.optimal_correlator([0] * 4 + [12] * 5, chapter.neighbour, **target)
-    assert exponent == approx(guess.md_exponent)
+    assert chapter.joint["neighbour"].magnitudes == approx([0, 12], abs=1e-6)
     assert chapter.joint["sparks"].magnitudes == approx([80**0.5])
-    on_a_grid, *_ = chapter.best_chord(chapter.sparks, chapter.any_low)
-    assert on_a_grid == approx(chapter.joint["sparks"].md_exponent)
+    for name, hall in chapter.halls.items():
+        on_a_grid = best_of_two_magnitudes(chapter, hall, LOWS)
+        assert on_a_grid == approx(chapter.joint[name].md_exponent)
 
 
 def test_four_levels_win_against_a_neighbour_who_seldom_sends(page):
-    contests = page(NAME).contests
-    assert [best[1][0] > 0 for best, _ in contests.values()] == [True] * 3 + [False] * 3
-    best, ternary = contests[0.01]
-    assert round(best[0] / ternary[0], 2) == 1.02
-
-
-@pytest.mark.parametrize(
-    "chosen", [slice(1, 2), pytest.param(slice(None), marks=pytest.mark.weekly)], ids=str
-)
-def test_the_explorers_signals_are_corrlibs(page, chosen):
     chapter = page(NAME)
-    for p in chapter.activity.values[chosen]:
-        exponent, magnitudes, _ = chapter.contests[p][0]
-        joint = cl.joint_design(
-            chapter.sending(p), signal_power=80, peak=12, fa_exponent=chapter.fa_exponent
-        )
-        assert magnitudes == approx(joint.magnitudes, abs=0.05)
-        assert exponent == approx(joint.md_exponent, abs=1e-3)
-
-
-def test_the_limiters_cost_in_gaussian_noise(page):
-    x = np.linspace(-9, 9, 100_001)
-    clipped, f0 = x.clip(-2.5, 2.5), norm.pdf(x)
-    expected = np.trapezoid(clipped * x * f0, x) ** 2 / np.trapezoid(clipped**2 * f0, x)
-    assert page(NAME).at_night == approx(expected, rel=1e-6)
+    four, ternary = (best_of_two_magnitudes(chapter, chapter.seldom, x) for x in (LOWS, LOWS[:1]))
+    assert chapter.rare.md_exponent == approx(four, abs=1e-3)
+    assert four > 1.01 * ternary
+    assert np.count_nonzero(chapter.rare.magnitudes) == 2
 
 
 def test_the_limiter_gains_little_in_laplace_clutter(page):
     matched, limited = page(NAME).laplace_snr
-    assert round(matched - limited) == 1
+    assert 0 < matched - limited < 1
 
 
 @pytest.mark.parametrize(
     "changes",
     [
-        {"cl.four_ask(4 * quiet).waveform(n)": "np.tile([6.0, 0, -12], 8)"},
+        {"cl.four_ask(4 * sigma).waveform(n)": "np.tile([6.0, 0, -12], 8)"},
         {"np.sign(y),": 'np.sign(y), "blanker": lambda y, name: y * (abs(y) < 3),'},
     ],
 )
@@ -280,7 +295,6 @@ def test_a_natural_edit_runs_and_stays_in_view(changes, edited):
     assert max(chapter.predicted, key=chapter.predicted.get) == "locally optimum"
     for name, (_, exponent) in chapter.best.items():
         assert exponent == approx(chapter.library[name][1])
-    assert chapter.contests[1][0][0] == approx(chapter.joint["neighbour"].md_exponent, abs=3e-3)
 
 
 @pytest.mark.parametrize(

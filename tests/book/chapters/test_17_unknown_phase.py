@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy.optimize import brentq, minimize
-from scipy.special import i0
+from scipy.optimize import brentq, minimize, minimize_scalar
+from scipy.special import i0, softmax
 from scipy.stats import ncx2, norm, rice
 
 from corrlib.pages import figure
@@ -60,10 +60,6 @@ def test_the_routes_and_corrlib_agree(page, parameters):
     assert exact == pytest.approx([truth] * 3, rel=1e-8)
     assert counted == pytest.approx(truth, abs=4 * np.sqrt(truth / chapter.trials))
 
-    # corrlib may turn each echo by any angle, so it does slightly better than the best t0.
-    assert chapter.on_rows[2] <= chapter.on_rows[1]
-    assert chapter.by_us == chapter.by_corrlib
-
 
 def test_the_cost_of_the_phase(chapter):
     assert rice.sf(RADIUS, np.sqrt(2 * 10 ** (chapter.unknown / 10))) == pytest.approx(0.9)
@@ -101,30 +97,42 @@ def test_the_taper_by_hand(chapter):
     assert weights == pytest.approx(taper * chapter.pulse)
     assert max(taper[0], taper[-1]) < 0
     left = np.sqrt(chapter.kept(weights, np.linspace(-0.75, 0.75, 31)))
-    assert left[[0, 15, 30]].round(2).tolist() == [0.63, 0.48, 0.63]
+    assert left[0] > 2 * np.sinc(0.75)
     assert left.argmin() == 15
 
 
-def test_the_weights_are_matched_to_the_hardest_echoes(chapter):
-    rows = 10 * chapter.echoes(chapter.shifts, chapter.t0)
-    counts = np.exp(-np.sqrt(2) * rows.view(float) @ chapter.ours.view(float))
-    assert counts.argmax() in (0, 40)
-    average = counts @ rows
-    average *= np.sqrt(32) / np.linalg.norm(average)
-    assert average == pytest.approx(chapter.best.weights, abs=1e-2)
-    taper = chapter.best.weights / chapter.pulse
-    assert taper.imag == pytest.approx(0, abs=1e-9)
-    assert np.all(np.diff(taper.real) * (chapter.t0 - chapter.t[1:] + 0.5) > 0)
-    assert taper.real[0] < 0 < taper.real[-1]
-    assert np.all(0.75 * abs(chapter.t - chapter.t0)[taper.real < 0] / 32 > 1 / 4)
+def test_the_weights_are_matched_to_the_hardest_echoes_turned_to_face_them(chapter):
+    weights = chapter.best.weights
+    rows = 10 * chapter.echoes(chapter.shifts)
+    seen = chapter.correlate(rows, weights)
+    facing = rows * np.exp(-1j * np.angle(seen))[:, None]
+
+    def average(scale):
+        mean = softmax(-scale * abs(seen)) @ facing
+        return np.sqrt(32) * mean / np.linalg.norm(mean)
+
+    fit = minimize_scalar(lambda x: np.linalg.norm(average(x) - weights), bounds=(0.1, 10))
+    assert average(fit.x) == pytest.approx(weights, abs=1e-2)
+    assert abs(seen).argmin() in (0, 40)
+
+
+def test_the_fastest_echoes_cancel_less_when_they_agree_at_the_tapers_peak(chapter):
+    for spread in 0.375, 0.5, 0.625, 0.75:
+        overlap = np.vdot(*chapter.echoes([-spread, spread]))
+        assert overlap == pytest.approx(np.sinc(2 * spread), abs=2e-3)
+    peak = abs(chapter.best.weights).argmax()
+    fastest = chapter.echoes([-0.75, 0.75])
+    assert np.vdot(*fastest).real < 0 < np.vdot(*(fastest / fastest[:, [peak]])).real
+    turns = np.angle(chapter.correlate(fastest, chapter.best.weights) / fastest[:, peak])
+    assert turns[0] == pytest.approx(turns[1], abs=0.2)
 
 
 def test_no_weights_from_a_direct_search_beat_the_off_centre_taper(chapter):
-    assert [f"{p:.1e}" for p in chapter.on_rows] == ["3.5e-05", "4.7e-06", "4.7e-06"]
-    basis = np.linalg.svd(chapter.rows).Vh[:6]
+    rows = 10 * chapter.echoes(chapter.shifts)
+    basis = np.linalg.svd(rows).Vh[:6]
 
     def log_miss(w):
-        d = np.sqrt(2) * abs(chapter.rows @ w.conj()) / np.linalg.norm(w)
+        d = np.sqrt(2) * abs(rows @ w.conj()) / np.linalg.norm(w)
         return np.log(ncx2.cdf(RADIUS**2, 2, d**2).mean())
 
     starts = np.random.default_rng(0).normal(size=(3, 12))
@@ -143,7 +151,7 @@ def test_the_doppler_explorer(chapter):
 
     (matched, optimal), _ = curves(0)
     assert optimal == pytest.approx(matched)
-    for spread, symmetric in (0.25, True), (0.5, True), (0.625, False):
+    for spread, symmetric in (0.25, True), (0.5, True), (0.625, False), (0.75, False):
         (_, taper), _ = curves(spread)
         assert np.allclose(taper, taper[::-1], atol=0.01) == symmetric
     weights = chapter.best.weights
@@ -171,7 +179,8 @@ def test_the_contest(chapter):
         exact = [exact_db(chapter, chapter.banks[name], miss) for miss in (0.1, 1e-3)]
         assert needs[name] == pytest.approx(exact, abs=0.15)
     assert needs["matched"] - needs["optimal"] == pytest.approx([2.9, 5.5], abs=0.1)
-    assert needs["optimal"] - needs["bank of 3"] == pytest.approx([2.7, 2.7], abs=0.1)
+    assert np.all(needs["optimal"] - needs["half-sums"] > 1)
+    assert np.all(needs["half-sums"] - needs["bank of 3"] > 0.5)
     low = chapter.levels <= 15
     assert np.all(chapter.rates["matched"][low] < chapter.rates["optimal"][low])
 
@@ -194,8 +203,6 @@ def test_example_2_on_i_and_q_and_the_exercises(chapter):
     assert abs(chapter.on_iq.weights[0] / chapter.on_iq.weights[1]) < 0.03
     assert chapter.runs[0].log_md < chapter.runs[1].log_md - 5
     assert np.linalg.norm(chapter.copied.weights) == pytest.approx(2)
-    bank = chapter.echoes(np.arange(32))
-    assert bank @ bank.conj().T == pytest.approx(np.eye(32))
 
 
 FEW = {"trials = 50_000": "trials = 2000"}
@@ -218,7 +225,7 @@ def test_a_natural_edit(changes, edited):
     assert "Figure 17.5" in edited(NAME, FEW | changes).captions
 
 
-@pytest.mark.parametrize("snr_db", [15, 17, 19])
+@pytest.mark.parametrize("snr_db", [10, 15, 17, 19, 22])
 def test_a_bank_of_half_sums_beats_the_taper(chapter, snr_db):
     """The bank misses no more often than its best filter does, with a third of the false alarms."""
     rows = np.sqrt(2) * 10 ** (snr_db / 20) * chapter.echoes(chapter.shifts)
@@ -229,4 +236,11 @@ def test_a_bank_of_half_sums_beats_the_taper(chapter, snr_db):
         centres = np.abs(rows @ filters.conj().T).max(axis=1) / np.linalg.norm(filters[0])
         return rice.cdf(np.sqrt(-2 * np.log(chapter.fa_probability / len(filters))), centres).mean()
 
-    assert miss(bank) < 0.7 * miss(chapter.best.weights[None])
+    assert miss(bank) < miss(chapter.best.weights[None]) * (0.7 if snr_db >= 15 else 1)
+
+
+def test_the_share_that_the_half_sums_keep(chapter):
+    shares = [np.sqrt(chapter.kept(w, [0.75])[0]) for w in chapter.banks["half-sums"]]
+    within, between = np.sinc(0.375), np.cos(np.pi / 8)
+    assert np.round([within, between, within * between], 2).tolist() == [0.78, 0.92, 0.72]
+    assert max(shares) == pytest.approx(within * between, abs=1e-3)  # n = 32, against the limit

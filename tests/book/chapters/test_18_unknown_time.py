@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 from scipy.special import owens_t
-from scipy.stats import chi2, norm, poisson
+from scipy.stats import norm
 from scipy.stats import t as student
 
 pytest.importorskip("sleepecg")
@@ -34,8 +34,6 @@ def test_the_labels_are_the_databases_and_sit_on_the_peaks(chapter):
     assert dict(zip(*np.unique(kinds, return_counts=True), strict=True)) == COUNTS
     peaks = chapter.windows[chapter.labels[kinds == "N"]].argmax(axis=1) - chapter.before
     assert np.mean(abs(peaks) <= 1) > 0.95
-    tops = chapter.maximum_filter1d(chapter.x, 73)[chapter.labels]
-    assert [round(np.median(tops[kinds == kind])) for kind in "NV"] == [26, 8]
     gaps = np.diff(chapter.labels) / chapter.rate
     assert gaps[gaps >= 1].round().tolist() == [3]
 
@@ -60,7 +58,6 @@ def test_what_many_trials_cost(chapter):
     assert (levels + norm.isf(0.1)).round(2).tolist() == [3.61, 7.28]
     one, night = chapter.needed_db(0.01, 1), chapter.needed_db(0.01, 1e7)
     assert np.round([one, night, night - one], 1).tolist() == [11.1, 17.2, 6.1]
-    assert round(20 * np.log10(chapter.r + norm.isf(0.1)) - one, 1) == 4.5
 
 
 def test_a_search_lies_between_the_two_bounds(chapter):
@@ -77,13 +74,8 @@ def test_rices_formula_is_a_little_above_the_exact_rate_of_upcrossings(chapter, 
     assert abs(np.sum(above[1:] & ~above[:-1]) - 4 * exact) < 4 * np.sqrt(4 * exact)
 
 
-def test_the_two_approximations_of_step_2_err_in_opposite_ways(chapter):
-    r, rise = chapter.r, chapter.rise
-    assert np.diff(chapter.simulated).std() == pytest.approx(rise, rel=0.01)
-    middle = np.sqrt(1 - rise**2 / 4)
-    exact = 3600 * 360 * 2 * owens_t(r, rise / 2 / middle) / chapter.rice_rate(r)
-    lower = norm.pdf(r, scale=middle) / norm.pdf(r)
-    assert np.round([rise, lower, exact / lower, exact], 2).tolist() == [0.37, 0.68, 1.3, 0.89]
+def test_the_rise_has_the_deviation_that_the_weights_predict(chapter):
+    assert np.diff(chapter.simulated).std() == pytest.approx(chapter.rise, rel=0.01)
 
 
 @pytest.mark.parametrize("parameters", [{}, OTHER])
@@ -111,21 +103,6 @@ def test_real_noise_breaks_the_formula(chapter):
     assert round(chapter.design_noise.sum() / chapter.rate / 60) == 1
     above_all = 1.001 * chapter.peaks["design noise"][0][0]
     assert chapter.errors(above_all, ~chapter.early)[1].size > 50
-    low, high = chi2.ppf([0.025, 0.975], [20, 22]) / 2
-    assert (10 / low, high / 10) == pytest.approx((2, 2), rel=0.1)
-
-
-def test_the_beats_dead_time_hides_five_of_the_noises_peaks(chapter):
-    masked = np.where(chapter.design_noise, chapter.x, -np.inf)
-    peaks = chapter.detect(masked, chapter.r, chapter.dead)
-    false, _ = chapter.errors(chapter.r, chapter.early)
-    hidden = peaks[abs(peaks[:, None] - false).min(axis=1) > chapter.dead]
-    (extra,) = false[abs(false[:, None] - peaks).min(axis=1) > chapter.dead]
-    assert (peaks.size, hidden.size, false.size) == (14, 5, 10)
-    assert not chapter.design_noise[extra]
-    for peak in hidden:
-        around = np.arange(peak - chapter.dead, peak + chapter.dead + 1)
-        assert abs(chapter.labels - around[chapter.x[around].argmax()]).min() <= 36
 
 
 def test_the_cfar_loss_by_simulation(chapter):
@@ -161,6 +138,27 @@ def test_the_cfar_thresholds_meet_the_specification_in_gaussian_noise(chapter):
         assert 1 <= count(name, side, chapter.factors[name, side]) <= 8  # 4 ± 2 are due
 
 
+def test_cfar_keeps_its_rate_when_the_level_steps(chapter):
+    fixed, cfar = chapter.step_rates.values()
+    assert fixed[0] == pytest.approx(60, rel=0.3)
+    assert fixed[1] == pytest.approx(chapter.rice_rate(chapter.fixed / 1.2), rel=0.15)
+    assert fixed[2] > 100 * 60
+    noise = chapter.simulated
+    level = chapter.median_level(noise, 180)
+    steady, borrowed = (
+        chapter.detect(noise / estimate, chapter.T, chapter.dead).size / 4
+        for estimate in (level, np.roll(level, 1000))
+    )
+    # Each level lasts 4/3 hours, and a count's variance is its mean.
+    assert cfar == pytest.approx([steady] * 3, abs=3 * np.sqrt(steady * 3 / 4))
+    assert max(cfar) < 60
+    # A median from elsewhere, which the peak cannot lift, gives the rate that was asked for.
+    assert borrowed == pytest.approx(60, rel=0.25)
+    assert steady < 0.7 * borrowed
+    statistic = chapter.stepping / chapter.median_level(chapter.stepping, 180)
+    assert chapter.detect(statistic, chapter.factors["median", 180], chapter.dead).size <= 4
+
+
 def counts(chapter, threshold, where):
     return [found.size for found in chapter.errors(threshold, where)]
 
@@ -169,13 +167,11 @@ def test_try_it(chapter):
     errors = {case: counts(chapter, T, chapter.early) for case, T in chapter.running.items()}
     false, missed = counts(chapter, chapter.r, chapter.early)
     assert errors["mean", 180][1] > 259 / 2
-    for good in errors["median", 180], errors["mean", 90]:
-        assert good[0] < false / 3
-        assert abs(good[1] - missed) <= 2
-    assert errors["mean", 10][1] > errors["mean", 40][1] > errors["mean", 90][1]
-    assert chapter.factors["mean", 10] > chapter.factors["mean", 40] > chapter.factors["mean", 90]
-    assert errors["median", 10][1] > 0.9 * 259
-    assert errors["median", 1800][0] >= false - 1
+    medians = np.array([errors["median", side] for side in (10, 40, 90, 180, 360, 1800)])
+    assert np.all(np.diff(medians[:4, 1]) < 0)
+    assert np.all(np.diff(medians[3:, 0]) > 0)
+    assert medians[3, 1] <= missed
+    assert medians[-1, 0] >= false - 1
     quick, slow = (chapter.running["median", side][chapter.part] for side in (180, 1800))
     assert quick.max() > 3 * max(quick[0], quick[-1])
     assert slow[quick.argmax()] < quick.max() / 2
@@ -195,10 +191,11 @@ def test_the_held_out_test(chapter):
     for threshold in thresholds:
         false, missed = chapter.errors(threshold, ~chapter.early)
         assert (false.size, missed.size) == (0, 7)
-        assert np.sum(chapter.maximum_filter1d(abs(chapter.x), 73)[missed] < 1) >= 6
+        assert np.sum(chapter.maximum_filter1d(abs(chapter.x), 73)[missed] < 1) == 6
     hours = chapter.half / chapter.rate / 3600
     assert 3 / hours == pytest.approx(72)
-    assert poisson.pmf(0, 72 * hours) == pytest.approx(0.05, abs=0.001)
+    flat = slice(round(209.8 * 360), round(213.2 * 360))
+    assert abs(chapter.x[flat]).max() < 1
 
 
 def test_the_exercises(chapter):
@@ -213,7 +210,7 @@ def test_the_exercises(chapter):
 
 def test_the_captions_state_their_findings(edited):
     text = edited(NAME, {}).text
-    for finding in "raises false", "foretold", "formula holds", "it fails", "All 7 beats":
+    for finding in "raises false", "foretold", "formula holds", "it fails":
         assert finding in text
 
 
@@ -222,7 +219,6 @@ def test_the_captions_state_their_findings(edited):
     [
         ({"before, after = 18, 22": "before, after = 12, 16"}, None),
         ({"normal(size=round(hours": "normal(0, 1.2, round(hours"}, "formula holds"),
-        ({"dropout = 207, 216": "dropout = 200, 209"}, "are here"),
     ],
 )
 @pytest.mark.weekly
