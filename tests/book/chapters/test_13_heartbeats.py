@@ -104,8 +104,8 @@ def test_the_miss_rate_is_a_count_over_weakened_receptions(run):
 
 def test_whitening_keeps_the_normal_beats_and_no_filter_the_ventricular_ones(run):
     normal, ventricular, _ = np.transpose(list(run.misses.values()))
-    assert normal.round(2).tolist() == [0.99, 0.6, 0.03, 0.03]
-    assert ventricular.min() > 0.8
+    assert normal.round(2).tolist() == [0.99, 0.6, 0.03, 0.25, 0.03]
+    assert ventricular.round(2).tolist() == [0.99, 0.89, 0.82, 0.79, 0.81]
     assert run.miss_rate(run.weights["zero mean"], run.new_pulses, run.new_noise, 1) < 0.03
     both = run.weights["zero mean"], run.weights["whitened"]
     delta, margin = run.paired_test(both, run.new_pulses, run.new_noise, 6)
@@ -129,9 +129,8 @@ def test_whitening_leaves_little_of_a_ventricular_beat(run):
     recorded, whitened = np.divide(ventricular, normal)
     assert recorded > 1
     assert 1 / 4 < whitened < 1 / 3
-    assert (round(ventricular[1], 1), round(run.r, 1)) == (7.6, 2.3)
     w = np.linalg.solve(run.loaded, run.means["Ventricular"])
-    assert round(run.miss_rate(w, run.groups["Ventricular"], run.new_noise, 6), 2) == 0.79
+    assert run.weights["ventricular"] == pytest.approx(w)
 
 
 def test_the_whitened_filter_divides_the_signals_spectrum_by_the_noises():

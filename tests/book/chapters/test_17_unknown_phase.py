@@ -95,10 +95,14 @@ def test_the_taper_by_hand(chapter):
     taper = np.cos(2 * np.pi * 0.75 * chapter.t / 32)
     weights = chapter.echoes([-0.75, 0.75]).mean(axis=0)
     assert weights == pytest.approx(taper * chapter.pulse)
-    assert max(taper[0], taper[-1]) < 0
-    left = np.sqrt(chapter.kept(weights, np.linspace(-0.75, 0.75, 31)))
-    assert left[0] > 2 * np.sinc(0.75)
-    assert left.argmin() == 15
+    slow, fast = chapter.echoes([-0.75, 0.75])
+    assert round(np.vdot(slow, fast).real, 2) == -0.21
+    assert chapter.kept(weights, [-0.75, 0.75]).round(2).tolist() == [0.39, 0.39]
+    assert chapter.kept(fast - slow, [-0.75, 0, 0.75]).round(2).tolist() == [0.61, 0, 0.61]
+    mirrored = (chapter.best.weights / chapter.pulse)[::-1] * chapter.pulse
+    assert chapter.kept(mirrored, -chapter.shifts) == pytest.approx(
+        chapter.kept(chapter.best.weights, chapter.shifts)
+    )
 
 
 def test_the_weights_are_matched_to_the_hardest_echoes_turned_to_face_them(chapter):
