@@ -62,6 +62,8 @@ class Chain:
     centred: bool = False
     """Whether that energy is taken about the mean under the template, as Pearson's is."""
     centre: complex = 0j
+    floor: float = 0.0
+    """An energy that is added to that under the template, so that a faint match scores low."""
 
     @property
     def adapts(self) -> bool:
@@ -116,8 +118,11 @@ class Chain:
         """The same with the whitener's ringing, which may go on past the weights' end."""
         bare = scipy.signal.lfilter([1], self.whitener, self.pulse[0, : self.duration])
         whole = np.pad(scipy.signal.convolve(bare, self.whitener), (0, 2 * self.length))
-        lags = np.abs(scipy.signal.correlate(whole, self.weights[0], "valid"))
-        bound = np.maximum.accumulate(lags[::-1])[::-1][: self.sidelobes.size] / lags[0]
+        bound = np.zeros(self.sidelobes.size)
+        for weights in self.weights[0], self.head.weights[0]:  # for its score, and for its fit
+            lags = np.abs(scipy.signal.correlate(whole, weights, "valid"))
+            later = np.maximum.accumulate(lags[::-1])[::-1][: bound.size]
+            bound = np.maximum(bound, later / lags[0])
         return np.asarray(np.maximum(self.sidelobes, bound + _SIDELOBE_FLOOR))
 
     def freedom(self, samples: int) -> float:
@@ -162,6 +167,8 @@ class Chain:
         whitened = (
             self.whitened(raw.ravel()).reshape(raw.shape)[:, self.history :] if raw.size else raw
         )
+        if self.centred:
+            whitened = whitened - np.ma.masked_invalid(whitened).mean(axis=1).filled(0)[:, None]
         return np.where(np.isnan(whitened), 0, whitened)
 
     def limited(self, y: Samples) -> Samples:
@@ -190,28 +197,34 @@ class Chain:
         if not (has_gaps or self.limit or self.normalised):
             return self._best_row(lambda row: self._both(samples, row, prepared), None)
         coverage = None
-        present: Floats | float = 1.0
+        present: Floats | float = self.length
         if has_gaps:
             y = whiten(self._whitening, prepared(samples))
-            missing = np.isnan(y)
-            y[missing] = 0
-            coverage = 1 - self._shares(missing.astype(np.float32))
-            if self.normalised:
-                present = 1 - moving_sum(missing, self.length) / (self.length + 1)
+            missing = np.isnan(y).astype(np.float32)
+            y[missing > 0] = 0
+            coverage = 1 - self._shares(missing)
+            present = (self.length - moving_sum(missing, self.length)).clip(1)
         else:
             y = self._whitening(samples, 0, prepared)
         y = self.limited(y)
-        found = self._best_row(lambda row: self._correlation(y, row), coverage)
+        if self.centred:  # a difference of large sums, which needs double precision
+            mean = moving_sum(y.astype(float), self.length) / present
+
+        def correlate(row: int) -> Samples:
+            output = self._correlation(y, row)
+            if self.centred and has_gaps:  # a missing sample counts as the mean, and not as 0
+                return output + mean * self._correlation(missing, row)
+            return output
+
+        found = self._best_row(correlate, coverage)
         if not self.normalised:
             return found
-        if self.centred:  # a difference of large sums, which needs double precision
-            y = y.astype(float)
-        energy = moving_sum(power(y), self.length)
+        energy = moving_sum(power(y.astype(float) if self.centred else y), self.length)
         if self.centred:
-            energy = (energy - moving_sum(y, self.length) ** 2 / (self.length * present)).clip(0)
+            energy = (energy - present * mean**2).clip(0)
         # The small addition keeps rounding errors in silence from looking like a match.
-        energy += 1e-6 * self.length
-        energy *= self.gain / present
+        energy += self.floor + 1e-6 * self.length
+        energy *= self.gain * self.length / present
         share = np.square(found.score) / energy
         return found._replace(score=np.copysign(self.significance(share), found.score))
 
@@ -261,7 +274,8 @@ class Chain:
     @cached_property
     def gain(self) -> float:
         """The squared output for a window of energy 1 that has the weights' own shape."""
-        return float(power(self.weights[0]).sum() * parts(self.whitener) / parts(self.weights))
+        weights = self.weights[0]
+        return float(power(weights.real if parts(self.whitener) == 1 else weights).sum())
 
     @cached_property
     def between_samples(self) -> float:

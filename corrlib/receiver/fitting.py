@@ -1,6 +1,7 @@
 """The rivals, and the fit of their whitener and weights to a recording's noise and pulses."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -34,6 +35,7 @@ from corrlib.report.noise import without_noise
 STAGES = {
     "envelope": "the magnitude of each sample",
     "matched": "the whitened matched filter",
+    "twin": "normalised correlation, with no whitening, for pulses of the usual size",
     "optimal": "the paper's optimal weights",
     "clutter": "the paper's weights, with measured noise as clutter",
     "limiter": "a limiter",
@@ -46,8 +48,9 @@ STAGES = {
 RIVALS = (
     *list(STAGES)[1:],
     "limiter+cfar",
-    *(f"envelope+{stage}" for stage in ("matched", "clutter", "fast-cfar", "pearson")),
+    *(f"envelope+{stage}" for stage in ("matched", "clutter", "fast-cfar", "pearson", "twin")),
 )
+FLOOR = 0.1  # of the usual pulse's energy, so that a match of a third its size counts half
 FEWEST_LENGTHS = 4  # of the template, in noise
 _FEWEST_SAMPLES = 100  # of noise, which give its deviation to 7%
 _FEWEST_PULSES = 10  # in each half, to see how they vary
@@ -64,7 +67,7 @@ _MOST_WEIGHTS = {"optimal": 2048, "clutter": 256}  # beyond which the design tak
 
 def described(name: str) -> str:
     stages = name.split("+")
-    if not {"matched", "optimal", "clutter", "normalised", "pearson"} & set(stages):
+    if not {"matched", "optimal", "clutter", "normalised", "pearson", "twin"} & set(stages):
         stages.insert(stages.count("envelope"), "matched")
     return " and ".join(STAGES[stage] for stage in stages).replace(" and ", " with ", 1)
 
@@ -326,10 +329,19 @@ class Training:
         weights = np.array(design.weights).view(chain.whitener.dtype)[None]
         return replace(chain, weights=self._weights(chain, weights))
 
+    @cached_property
+    def plain(self) -> Chain | None:
+        """Pearson's correlation with the pulse, unless that is too short or flat."""
+        with suppress(ValueError):
+            return self.build("pearson", 0)
+        return None
+
     def build(self, name: str, order: int, level: float = 0.0, fa_rate: float = 0.0) -> Chain:
         """A rival's chain. The paper's weights need the matched filter's threshold, and the
         wanted false alarms."""
         stages = set(name.split("+"))
+        if "twin" in stages:
+            stages.add("pearson")
         chain = self.matched(0 if "pearson" in stages else order)
         for kind in stages & set(_MOST_WEIGHTS):
             chain = self.optimal(chain, kind, level, fa_rate)
@@ -349,6 +361,11 @@ class Training:
                 raise ValueError("a flat template has no shape to correlate with")
             weights = self._weights(chain, rows)
             chain = replace(chain, pulse=self._quadratures(rows), weights=weights, centred=True)
+        if "twin" in stages:
+            if not self.marks.starts.size:
+                raise ValueError("it needs pulses, to know their size")
+            sizes = power(chain.fit(self.pulses(chain))[1]).sum(axis=1)
+            chain = replace(chain, floor=FLOOR * float(np.median(sizes)))
         return chain
 
 
@@ -374,6 +391,17 @@ def size_limited(pulses: Samples) -> Samples:
     """Pulses scaled down to the median size, so that a glitch in one cannot rule their mean."""
     sizes = np.linalg.norm(pulses, axis=1, keepdims=True) + 1e-30
     return np.asarray(pulses * np.minimum(np.median(sizes) / sizes, 1))
+
+
+def likeness(shapes: Samples, pulses: Samples) -> Floats:
+    """The share ρ² of each pulse's energy that a shape explains."""
+    energies = power(shapes).sum(axis=-1) * power(pulses).sum(axis=-1)
+    return np.asarray(power(np.vecdot(shapes, pulses)) / (energies + 1e-300))
+
+
+def likeness_to_the_others(pulses: Samples) -> Floats:
+    pulses = size_limited(pulses)
+    return likeness(pulses.sum(axis=0) - pulses, pulses)
 
 
 def _usual(noise: Samples) -> Samples:

@@ -20,7 +20,10 @@ PIECE = 1 << 21  # samples that learning holds at a time, or else 32 templates
 _STRETCHES = 128  # of a longer recording, so that a hundredth of it cannot fall between them
 _SHORTEST_GAP = 32
 _NEVER = 1 << 40
-_EXCLUSIVE = {"cfar", "fast-cfar", "normalised", "pearson"}, {"optimal", "clutter", "pearson"}
+_EXCLUSIVE = (
+    {"cfar", "fast-cfar", "normalised", "pearson", "twin"},
+    {"optimal", "clutter", "pearson", "twin"},
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +147,8 @@ def checked_template(
 def checked_window(window: tuple[int, int] | None, size: int) -> tuple[int, int]:
     if window is None or np.shape(window) != (2,):
         raise ValueError("events need window=(before, after), in samples around each event.")
-    before, after = count(window[0], "window's before", least=0), count(window[1], "window's after")
+    before = count(window[0], "window's before", least=0)
+    after = count(window[1], "window's after", least=0 if before else 1)
     if before + after > size:
         raise ValueError(
             f"the window has {before + after:,} samples, and the recording only {size:,}. Are its "

@@ -18,7 +18,7 @@ from corrlib.receiver import inputs
 from corrlib.receiver.chain import Chain
 from corrlib.receiver.filtering import Samples, near, power, runs
 from corrlib.receiver.fitting import RIVALS, Marks, Training, described, whole_windows
-from corrlib.receiver.pulses import BY_CHANCE, Separation, separate
+from corrlib.receiver.pulses import Separation, separate
 from corrlib.receiver.receiver import (
     RATE_TOLERANCE,
     Receiver,
@@ -31,6 +31,7 @@ from corrlib.receiver.receiver import (
     opened,
 )
 from corrlib.receiver.scoring import COUNTABLE, Alarms, Bench, Outcome, best_near
+from corrlib.receiver.twins import BY_CHANCE
 from corrlib.report.trials import BLOCKS, Caution, Findings, Trial, choose, duration, judge
 
 _CHART_SPANS = 100
@@ -83,8 +84,8 @@ def learn_receiver(
         of the template's length.
     rival
         Overrules the choice: ``"matched"``, ``"optimal"``, ``"clutter"``, ``"limiter"``,
-        ``"cfar"``, ``"fast-cfar"``, ``"normalised"``, ``"pearson"`` or ``"envelope"``, or several
-        of these stages joined as in ``"limiter+cfar"``.
+        ``"cfar"``, ``"fast-cfar"``, ``"normalised"``, ``"pearson"``, ``"twin"`` or
+        ``"envelope"``, or several of these stages joined as in ``"limiter+cfar"``.
     progress
         Whether a long run shows a progress bar.
 
@@ -151,13 +152,13 @@ def learn_receiver(
         receiver = _finished(task, name, chain, survey, trials[name].detector)
     known = separation.found.with_marks(np.searchsorted(places, marks))
     receiver, scores, strays = _rehearsed(receiver, data, known)
-    if receiver.threshold == trials[name].detector.ceiling:
+    if math.isfinite(separation.ceiling):
         cautions.append(caution("train"))
     else:
         cautions += _threshold_notes(task, receiver, survey.alarms)
-    if (safer := _safer_threshold(receiver, separation, scores)) > receiver.threshold:
-        cautions.append(caution("margin", receiver.threshold, safer))
-        receiver = replace(receiver, threshold=safer)
+        if (safer := _safer_threshold(receiver, separation, scores)) > receiver.threshold:
+            cautions.append(caution("margin", receiver.threshold, safer))
+            receiver = replace(receiver, threshold=safer)
     # The trial's noise had the pulses cut out, and with them any echo that they leave in a scan.
     count, due = int(np.sum(strays >= receiver.threshold)), fa_rate * data.samples.size
     if count > 2 * due + max(known.size / 2, BY_CHANCE):
@@ -253,7 +254,7 @@ def _compete(
     """Each rival's trial, fitted to each half and scored on the other, or why it had none."""
     first = separation.readings[0]
     waveforms = [half.waveforms(half.matched(first.order)) for half in first.halves]
-    facts = task.dead, task.rate, task.fa_rate, separation.is_thinned, separation.is_train
+    facts = task.dead, task.rate, task.fa_rate, separation.is_thinned, separation.ceiling
     bench = Bench(first, waveforms, separation.copy, *facts)
     names = [name for name in RIVALS if len(separation.readings) > 1 or "envelope" not in name]
     names += [rival] if rival and rival not in names else []
@@ -289,7 +290,7 @@ def _survey(
             if samples.size < size:
                 found = separation.finder.find(samples, task.marks - start)
                 noise = data.noise_of(samples, found.with_marks(task.marks - start), data.order)
-            unmarked.append(start + np.sort(found.pulses))
+            unmarked.append(start + found.pulses)
             extend_gaps(gaps, (start + np.transpose(runs(np.isnan(samples)))).tolist())
             levels.append(noise_levels(chain.run(samples).output, chain.level_window))
             score, _, output = chain.run(noise)
@@ -358,11 +359,11 @@ def _rehearsed(
 
 def _safer_threshold(receiver: Receiver, separation: Separation, scores: Floats) -> float:
     """An extrapolated threshold rests on a model. If the recording belies it, the safest one is
-    halfway to the weakest pulses, in decibels."""
+    halfway to the weakest pulses, in decibels. The very weakest may be no pulse."""
     is_sound = receiver.threshold_method == "counted" or separation.found.is_explained
     if is_sound or scores.size <= BY_CHANCE:
         return 0.0
-    return math.sqrt(receiver.threshold * np.quantile(scores, 0.01, method="lower"))
+    return math.sqrt(receiver.threshold * np.sort(scores)[max(scores.size // 100, 1)])
 
 
 def _failures(
@@ -377,19 +378,25 @@ def _failures(
         yield caution("untested", failed=True)
     # The marks are the surest evidence. The other pulses were picked for their height, so missing
     # a third of them means missing more of the rest.
-    for tested, are_marks in (scores[is_marked], True), (scores, False):
+    for tested, are_marks in (scores, is_marked.all()), (scores[is_marked], True):
         missed = int(np.sum(tested < 1))
-        if missed > max(tested.size / 4, 0 if are_marks else BY_CHANCE):
-            most = tested.size / (2 if are_marks else 3)
+        if missed > max(tested.size / 4, 0 if are_marks else 2):
+            most = tested.size / (3 if tested is scores else 2)
             yield caution("missed", missed, tested.size, are_marks, failed=missed > most)
-            break
+            if missed > most or are_marks:
+                break
     leads = scores[~is_marked & (scores >= 1)] - 1
     if leads.size > max(is_marked.sum(), COUNTABLE):
         low, middle, high = np.quantile(leads, [0.25, 0.5, 0.75])
         if middle < _CROWDED and low < high / 3:
             yield caution("crowded", failed=True)
-    if data.template is not None and found.strangers.size > COUNTABLE > found.pulses.size:
-        yield caution("strangers", found.strangers.size, index[found.strangers[:3]], failed=True)
+    if data.template is not None and found.pulses.size < COUNTABLE:
+        twins = separation.finder.twins
+        if found.strangers.size > COUNTABLE:
+            places = index[found.strangers[:3]]
+            yield caution("strangers", found.strangers.size, places, failed=True)
+        elif twins and twins.fill and not twins.are_pulses:
+            yield caution("imitated", failed=True)
     if not scores.size and not np.isfinite(trial.needed_db[0]):
         yield caution("deaf", failed=True)
 

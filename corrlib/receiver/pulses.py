@@ -1,7 +1,7 @@
 """Tell a recording's pulses from its noise, whether they are marked or not, and line them up.
 
-The rule: a peak is a pulse if it is too high for noise, and has the pulse's shape. Only where the
-pulses leave no noise to compare with does their rhythm vouch for them.
+The rule: a peak is a pulse if it stands apart from the noise, and has the pulse's shape. It is
+looked for twice: as it is, by :class:`Twins`, and here, after whitening.
 
 Counted as noise, pulses would bend its spectrum and lift the threshold above themselves. But they
 are found by their height above that noise, so the two are estimated by turns.
@@ -29,21 +29,24 @@ from corrlib.receiver.filtering import (
     power,
     spread,
 )
-from corrlib.receiver.fitting import Marks, Training, analytic, carriers, size_limited
-from corrlib.receiver.scanning import OUTLIER, Peaks, noise_energy, usual_dead
-from corrlib.receiver.scoring import COUNTABLE, HALF, GaussianPeaks
+from corrlib.receiver.fitting import (
+    Marks,
+    Training,
+    analytic,
+    carriers,
+    likeness,
+    likeness_to_the_others,
+    size_limited,
+)
+from corrlib.receiver.scanning import OUTLIER, Peaks, noise_energy, shadows, usual_dead
+from corrlib.receiver.scoring import GaussianPeaks
+from corrlib.receiver.twins import BY_CHANCE, Twins
 
-BY_CHANCE = 4  # top peaks of noise that is not Gaussian, which are all upright one time in 16
 _SURE = 20  # peaks that a lower bar must win for each one that noise would give
 _LIKELY = 2  # likewise, where pulses are just as many as the peaks of noise
 _BEYOND_DOUBT = 1e-6  # peaks that noise would give, which leaves room for a wrong model of it
-_SAME = 0.8  # of a window's energy, for one shape: a correlation of 0.9
-_SAME_MISFIT = (1 - _SAME) / _SAME
-_EXACT = 0.9998  # likewise, for the very same samples but for rounding
-_FAINT = 1 / 3  # of the size of a strong pulse, which is 10 dB
-_BAND = 1.25  # from the least height in a band to the greatest: 1 deviation, at a usual bar
-_MODELS = 20  # pulses, whose average has a twentieth of one's noise
-_FAR_MORE = 400  # in squared heights, which is some twenty pulses at a usual bar
+_SAME_MISFIT = 0.25  # of the pulse's energy, for one shape: a correlation of 0.9
+_EXACT = 0.9998  # of a window's energy, for the very same samples but for rounding
 _ROUNDS = 3  # each leaves a fraction of the pulses that the one before left
 _SHORT_ORDER = 4  # flattens a slope or two resonances, but cannot cancel a train of pulses
 _USUAL_OVER = 4096  # samples, whose median energy gives the noise's level to about 1%
@@ -55,15 +58,13 @@ class Found(NamedTuple):
     """The starts of peaks, by what the rule makes of them."""
 
     pulses: Indices
-    """Those that nobody marked, from the likest to the given pulse on."""
+    """Those that nobody marked."""
     unsure: Indices = _NONE
     """Neither pulses nor noise: those just under the bar, and pulses that are upside down."""
     strangers: Indices = _NONE
     """Too high for noise, but of another shape or sign."""
     evidence: float = 0.0
-    """The sum of the pulses' squared heights."""
-    of_marks: float = 0.0
-    """The same for the marked ones."""
+    """The sum of the squared heights of the marked pulses or, without marks, of all."""
     is_explained: bool = True
     """Whether one pulse and steady noise account for the recording, as far as it shows."""
 
@@ -78,74 +79,79 @@ class Finder:
 
     chain: Chain
     """The matched filter."""
-    plain: Chain | None
-    """Pearson's correlation with the pulse as it was given, if it has a shape for that."""
+    twins: Twins | None
+    echoes: Floats
+    """The most that a pulse may ring at each lag, as a share of its height."""
     delay: int = 0
     """Of a pulse's peak: the filter ends with the template, and the whitened pulse does not."""
+    skewness: float = 0.0
+    """Of the filter's output in noise. Powers and counts have a long upper tail."""
     is_steady: bool = False
     """Whether the noise, less its clicks, varies in energy no more than Gaussian noise does."""
     width: float = 1.0
     """The deviation of heights in the noise, which is above 1 if some colour is left in it."""
     tail: float = 1.0
-    """How many times higher still their top twentieth is, in noise that is not steady."""
+    """How many times higher still their top hundredth is, in noise that is not steady."""
 
     @classmethod
-    def of(cls, data: Training, order: int, plain: Chain | None) -> "Finder":
+    def of(cls, data: Training, order: int, twins: Twins | None) -> "Finder":
         whole = data.matched(order)
         chain = whole.head
         echo = scipy.signal.correlate(whole.pulse[0], chain.pulse[0], "valid")
         delay = int(np.abs(echo).argmax())
         y = _without_clicks(chain.whitened(data.noise[: ENOUGH // 4 + 16 * data.length]), chain)
-        height, misfit = cls(replace(chain, weights=chain.weights[-1:]), None).fit(y)
+        finder = cls(chain, twins, whole.echoes, delay, _skewness(y, chain))
+        height, misfit = replace(finder, chain=replace(chain, weights=chain.weights[-1:])).fit(y)
         free = np.flatnonzero(height)
         if not free.size:
-            return cls(chain, plain, delay)
+            return finder
         is_steady = bool(np.mean(misfit[free] < 0) > 0.9)
         # Pulses that are still in the noise widen its tail, so the median is the first choice.
-        shares = [0.5, 0.5 if is_steady else 0.95]
+        shares = [0.5, 0.5 if is_steady else 0.99]
         gaussian = scipy.stats.chi.ppf(shares, 1 if chain.coherent else 2)
         width, wider = np.maximum(np.quantile(np.abs(height[free]), shares) / gaussian, 1)
-        return cls(chain, plain, delay, is_steady, width, max(wider / width, 1))
+        return replace(finder, is_steady=is_steady, width=width, tail=max(wider / width, 1))
 
     def find(self, samples: Samples, marks: Indices) -> Found:
+        twins = self.twins.find(samples) if self.twins else _NONE
         y = self.chain.whitened(samples)
         at, height, misfit = self._peaks(y)
-        is_marked = near(at, marks, self.chain.duration - 1)
+        is_known = near(at, np.union1d(marks, twins), self.chain.duration - 1)
         is_upright = height > 0
-
-        # The pulse's shape: it explains more than it leaves, after whitening or before.
-        likeness, is_alike, is_twin = self._plainly(samples, at, height)
-        is_shaped = (misfit < 1) | is_alike
+        is_shaped = misfit < 1  # the pulse explains more than it leaves
 
         # Too high for noise. Gaussian noise would have so many peaks above each, and any other
         # noise shows itself by peaks that are upside down, unless they are clearly pulses.
         model = GaussianPeaks.of(self.chain, usual_dead(self.chain.duration))
         chance = np.sum(~np.isnan(samples)) * model.per_sample(np.abs(height).clip(1))
         is_clear = (misfit < _SAME_MISFIT) & (chance < _BEYOND_DOUBT)
-        is_decoy = ~is_upright & ~is_marked & ~is_clear
+        is_decoy = ~is_upright & ~is_known & ~is_clear
         votes = np.select([is_shaped & is_upright, is_shaped & is_decoy], [1, -_LIKELY])
         is_high = _above_the_bar(chance, votes, _SURE) | is_clear
         is_likely = _above_the_bar(chance, votes, _LIKELY) | is_clear
 
-        # Noise hides a weak peak's shape, but not that of many peaks' average. A twin of the pulse
-        # needs no such test, unless the user passed it over.
-        is_safe = is_marked | is_twin & np.isin(np.searchsorted(marks, at), [0, marks.size])
-        kept = np.flatnonzero(is_upright & (is_marked | is_likely & is_shaped))
-        for measure in height, likeness:
-            kept = kept[is_safe[kept] | ~self._unlike(y, at[kept], measure[kept], is_marked[kept])]
+        # Noise hides a weak peak's shape, but not that of many peaks' average.
+        known = np.flatnonzero(is_known & is_upright)
+        new = np.flatnonzero(is_upright & is_likely & is_shaped & ~is_known)
+        if twins.size and new.size and known.size:
+            # If far fewer marks are on such peaks than their share, the user does not want them.
+            due = marks.size * new.size / (known.size + new.size)
+            is_shunned = due > 3 * max(int(np.sum(~near(marks, twins, self.chain.duration / 2))), 1)
+            if self._difference(y, at[new], at[known]) > _SAME_MISFIT / (5 if is_shunned else 1):
+                new = _NONE
 
-        new = kept[~is_marked[kept]]
         pulses, unsure = new[is_high[new]], new[~is_high[new]]
-        unsure = unsure[np.argsort(chance[unsure])[: pulses.size + is_marked.sum()]]
-        is_inverted = is_clear & ~is_upright
+        every = np.union1d(pulses, known)
+        unsure = unsure[np.argsort(chance[unsure])[: every.size]]
+        witnesses = every[near(at[every], marks, self.chain.duration - 1)] if marks.size else every
+        is_inverted = is_clear & ~is_upright & ~is_known
         is_loud = height * self.tail > model.level(1 / (_SURE * samples.size))
         return Found(
-            pulses=at[pulses[np.argsort(-likeness[pulses])]],
+            pulses=np.union1d(twins[~near(twins, marks, self.chain.duration / 2)], at[pulses]),
             unsure=np.append(at[unsure], at[is_inverted]),
-            strangers=np.setdiff1d(at[is_loud | is_inverted], at[kept]),
-            evidence=float(np.sum(height[pulses] ** 2)),
-            of_marks=float(np.sum(height[is_marked & is_upright] ** 2)),
-            is_explained=self.is_steady and bool(np.sum(misfit[kept] > 0) <= kept.size / 2),
+            strangers=np.setdiff1d(at[is_loud & ~is_known | is_inverted], at[new]),
+            evidence=float(np.sum(height[witnesses] ** 2)),
+            is_explained=self.is_steady and bool(np.sum(misfit[every] > 0) <= every.size / 2),
         )
 
     def fit(self, whitened: Samples) -> tuple[Floats, Floats]:
@@ -170,7 +176,11 @@ class Finder:
 
         height = chain.significance(explained / energy)
         if self.is_steady:  # the usual level is far better known than a short window's
-            height = np.where(excess < 0, np.maximum(height, np.sqrt(explained / usual)), height)
+            matched = np.sqrt(explained / usual)
+            if skew := self.skewness:  # Wilson and Hilferty's cube root makes that tail Gaussian
+                upright = 6 / skew * (np.cbrt(1 + skew * matched / 2) - 1)
+                matched = np.where(output > 0, upright, matched)
+            height = np.where(excess < 0, np.maximum(height, matched), height)
         height = np.copysign(height / (self.width * self.tail), output)
         return height, excess / (explained + 1e-12 * energy)
 
@@ -182,83 +192,24 @@ class Finder:
         merit = height**2 - np.where(height < 0, OUTLIER**2 / 2, 0)
         at = Peaks.of(merit, usual_dead(self.chain.duration)).at
         at = at[merit[at] > 1]
+        sizes = np.abs(self.chain.fit(np.nan_to_num(cut(y, at, self.chain.length)))[0])
+        at = at[sizes > shadows(at, sizes, self.echoes)]
         return (at - self.delay).clip(0), height[at], misfit[at]
 
-    def _plainly(self, samples: Samples, at: Indices, height: Floats) -> tuple[Floats, Mask, Mask]:
-        """Without whitening: how like the given pulse each peak is, whether that explains half of
-        it, and whether it is a twin, with the shape and roughly the size of the likest few."""
-        if not self.plain:
-            return np.abs(height), np.zeros(at.size, bool), np.zeros(at.size, bool)
-        score, _, output = self.plain.run(samples)
-        likeness, sizes = score[at] * np.sign(height), np.abs(output[at])
-        usual = sizes[np.argsort(-likeness)[:BY_CHANCE]].min(initial=np.inf)
-        is_twin = (likeness > self.plain.significance(_SAME)) & (sizes > _FAINT * usual)
-        return likeness, likeness > self.plain.significance(HALF), is_twin
-
-    def _unlike(self, y: Samples, at: Indices, measure: Floats, is_marked: Mask) -> Mask:
-        """The bands of a measure whose average has another shape than the top few peaks have, and
-        that hold under half their share of the marks."""
-        is_unlike = np.zeros(at.size, bool)
-        if at.size:
-            measure = measure.clip(1)
-            top = np.argsort(-measure)[: min(_MODELS, at.size // 4 + 2)]
-            most = _SAME_MISFIT + 2 * self._misfit_of_average(y, at[top])
-            bands = np.log(np.median(measure[top]) / measure) // math.log(_BAND)
-            for band in np.unique(bands[bands > 0]):
-                members = bands == band
-                if is_marked[members].mean() <= is_marked.mean() / 2:
-                    is_unlike[members] = self._misfit_of_average(y, at[members]) > most
-        # A few cost little if they are listed, but as noise they would lift the threshold.
-        return np.asarray(is_unlike & (is_unlike.sum() > at.size / 10))
-
-    def _misfit_of_average(self, y: Samples, at: Indices) -> float:
+    def _difference(self, y: Samples, *groups: Indices) -> float:
+        """The energy by which two groups' average shapes differ, as a share of the pulse's. Their
+        noise's part in it is taken off, with two deviations to spare."""
         length = self.chain.length
-        windows = size_limited(np.nan_to_num(cut(y, spread(at, ENOUGH // length), length)))
-        amplitude, waveform = self.chain.fit(windows)
-        left = (windows - waveform) * np.sign(amplitude[:, None]).conj()
-        # The mean product of two different rows holds only what they have in common.
-        pairs = max(len(left) * (len(left) - 1), 1)
-        common = (power(left.sum(axis=0)).sum() - power(left).sum()) / pairs
-        scatter = power(left).mean() * math.sqrt(2 * length / pairs)
-        return float(max(common - 2 * scatter, 0) / np.median(power(waveform).sum(axis=1)))
-
-
-@dataclass(frozen=True, eq=False)
-class Train:
-    """The rule where pulses follow one another in a rhythm. A whitener takes them for noise, and
-    cancels them, so there each plain match is a pulse."""
-
-    plain: Chain
-    least: float = 0.0
-    """Of its larger neighbour's size. A smaller match is that pulse's own second wave."""
-
-    def find(self, samples: Samples, marks: Indices) -> Found:
-        at, _ = self.matches(samples)
-        return Found(at[~near(at, marks, self.plain.length / 2)])
-
-    def fills(self, samples: Samples, known: Indices) -> bool:
-        """Whether the matches keep a rhythm, and the ``known`` pulses are ordinary ones."""
-        at, sizes = self.matches(samples)
-        if at.size < COUNTABLE:
-            return False
-        steps = np.diff(at)
-        # A skipped beat doubles a step. Noise that is an octave wide slips so once in six.
-        slips = np.log(steps / scipy.ndimage.median_filter(steps, 9))
-        keeps_time = np.mean(np.abs(slips) < math.log(1.5)) > 0.9
-        # Over four steps, a free rhythm strays twice as far as over one, and hum no further.
-        one, four = (np.mean(np.abs(d - np.median(d))) for d in (steps, at[4:] - at[:-4]))
-        is_ordinary = near(at, known, self.plain.length / 4) & (sizes < 2 * np.median(sizes))
-        return bool(keeps_time and four > 2**0.5 * one and is_ordinary.sum() >= known.size * 0.6)
-
-    def matches(self, samples: Samples) -> tuple[Indices, Floats]:
-        """The starts and sizes of the windows of which the pulse explains half. They may overlap
-        by a quarter, as a mark may be off by so much."""
-        score, _, output = self.plain.run(samples)
-        at, height, _ = Peaks.of(score, 3 * self.plain.length // 4)
-        at = at[height > self.plain.significance(HALF)]
-        sizes = np.abs(output[at])
-        is_large = sizes >= self.least * scipy.ndimage.maximum_filter(sizes, 3)
-        return at[is_large], sizes[is_large]
+        means = []
+        noise = 0.0
+        for at in groups:
+            windows = np.nan_to_num(cut(y, spread(at, ENOUGH // length), length))
+            amplitude, waveform = self.chain.fit(windows)
+            left = size_limited((windows - waveform) / amplitude[:, None])
+            means.append(left.mean(axis=0))
+            noise += power(left).sum() / len(left) ** 2
+        excess = power(means[0] - means[1]).sum() - noise * (1 + 2 * math.sqrt(2 / length))
+        return float(excess / power(waveform[0] / amplitude[0]).sum())
 
 
 def _above_the_bar(chance: Floats, votes: Indices, odds: float) -> Mask:
@@ -275,6 +226,16 @@ def _above_the_bar(chance: Floats, votes: Indices, odds: float) -> Mask:
     return above
 
 
+def _skewness(y: Samples, chain: Chain) -> float:
+    """Of the output: Σw³ times the samples'. Theirs is taken as six times the mean less the
+    median, in deviations, since weak pulses hardly move that."""
+    y = y[~np.isnan(y)].real.clip(-OUTLIER, OUTLIER)
+    if not chain.coherent or not np.diff(y).any():
+        return 0.0
+    skewness = 6 * (y.mean() - np.median(y)) / y.std() * np.sum(chain.weights.real**3)
+    return float(skewness) if skewness > 1e-3 else 0.0  # less moves no height
+
+
 def _without_clicks(y: Samples, chain: Chain) -> Samples:
     """Limited at three deviations of the samples around, so that a click hides no pulse."""
     cell = max(2 * chain.length, 64)
@@ -284,23 +245,11 @@ def _without_clicks(y: Samples, chain: Chain) -> Samples:
     return np.asarray(y * factors.ravel()[: y.size])
 
 
-def _plain(data: Training) -> Chain | None:
-    with suppress(ValueError):  # the template is too short, or flat
-        return data.build("pearson", 0)
-    return None
-
-
-def _shares(shapes: Samples, pulses: Samples) -> Floats:
-    energies = power(shapes).sum(axis=-1) * power(pulses).sum(axis=-1)
-    return np.asarray(power(np.vecdot(shapes, pulses)) / (energies + 1e-300))
-
-
 class Separation(NamedTuple):
     readings: list[Training]
     """The waveform, and the envelope if that may serve, each with its pulses and its noise."""
-    finder: Finder | Train
+    finder: Finder
     found: Found
-    is_train: bool
     copy: Indices
     """Where the template was cut from, if that was in this recording."""
 
@@ -309,74 +258,68 @@ class Separation(NamedTuple):
         """Whether some of the noise's highest peaks may have been taken for pulses."""
         return bool(self.found.pulses.size)
 
+    @property
+    def ceiling(self) -> float:
+        """The twins' bar, if they are pulses and fill the recording. Between them there may then
+        be only the rest of their wave, which is no noise to set a threshold by."""
+        twins = self.finder.twins
+        return twins.bar if twins and twins.are_pulses and twins.fill else math.inf
+
 
 def separate(data: Training, marks: Indices) -> Separation:
     """Find the pulses that nobody marked, and take all of them out of the noise."""
     readings = [_lined_up(data, marks).without(marks, _SHORT_ORDER)]
+    copy = _NONE
+    if data.template is not None and (plain := readings[0].plain):
+        score = plain.run(data.samples).score
+        copy = np.flatnonzero(score >= max(score.max(), plain.significance(_EXACT)))[:1]
     # The pulses' carriers may differ, unless a template says what the carrier is.
     if parts(data.samples) == 2 and (data.template is None or not np.angle(data.template).any()):
         template = None if data.template is None else np.abs(data.template)
         envelope = replace(data, template=template, envelope=True, coherent=True, bank=np.zeros(1))
         readings.append(replace(_lined_up(envelope, marks), noise=readings[0].noise))
-    best, finder, found = _first_search(readings, marks)
-    plain = finder.plain
 
-    # Without the pulses the noise is known better, and with them the pulse is. Only those likest
-    # to the given one are its models, or look-alikes could take it over step by step.
-    for _ in range(_ROUNDS if found.pulses.size else 0):
-        before = found.pulses.size
-        best = best.without(found.with_marks(marks), finder.chain.history)
-        best, finder, found = _search(_lined_up(best, marks, found.pulses[:_MODELS]), marks, plain)
-        if abs(found.pulses.size - before) <= before / 100:
-            break
-
-    known = np.union1d(marks, found.pulses) if found.pulses.size > BY_CHANCE else marks
-    trains = [Train(plain, 2 / 3), Train(plain)] if plain else []
-    train = next((train for train in trains if train.fills(data.samples, known)), None)
-    rule: Finder | Train = finder
-    if train and train.matches(data.samples)[0].size > 1.25 * known.size:
-        rule, found = train, train.find(data.samples, marks)
+    best, finder, found = _search(readings[0], marks)
+    others = readings[1:]
+    if data.template is not None and found.pulses.size < BY_CHANCE and data.template[0]:
+        # It may be cut from another baseline. Whitening then makes more of that step than of it.
+        others.append(replace(readings[0], template=data.template - data.template[0]))
+    for other in others:
+        with suppress(ValueError):  # nothing is left of a flat template
+            search = _search(other, marks)
+            if search[2].pulses.size > 1.25 * found.pulses.size + BY_CHANCE:  # clearly more
+                best, finder, found = search
 
     finished = []
     for reading in readings:
         reading = best if reading.envelope == best.envelope else reading
         with suppress(ValueError) if reading.envelope else nullcontext():  # no room for its noise
             reading = reading.without(found.with_marks(marks), finder.chain.history)
-            finished.append(_lined_up(reading, marks, np.sort(found.pulses)))
-    copy = _NONE
-    if plain and data.template is not None:
-        score = plain.run(data.samples).score
-        copy = np.flatnonzero(score >= max(score.max(), plain.significance(_EXACT)))[:1]
-    return Separation(finished, rule, found, bool(train), copy)
+            finished.append(_lined_up(reading, marks, found.pulses))
+    return Separation(finished, finder, found, copy)
 
 
-def _first_search(readings: list[Training], marks: Indices) -> tuple[Training, Finder, Found]:
-    """With the pulse as it was given, unless another reading of it finds far more."""
-    searches = [_search(data, marks, _plain(data)) for data in readings]
-    data, finder, found = searches[0]
-    # Whitening can ruin a template that is drawn, or cut from a baseline, and cancels pulses that
-    # rule the spectrum. So try too what the plain matches say, both of the pulse and of the noise.
-    if finder.plain and not data.bank.any():
-        at, sizes = Train(finder.plain).matches(data.samples)
-        if at.size > BY_CHANCE:
-            seeds = marks
-            if not marks.size:
-                seeds = np.sort(at[np.argsort(-sizes)[:BY_CHANCE]])
-                data = replace(_lined_up(data, _NONE, seeds), averaged=True)
-            with suppress(ValueError):  # the matches leave too little noise
-                data = data.without(np.union1d(marks, at), _SHORT_ORDER)
-            searches.append(_search(data, seeds, finder.plain))
-    best = max(searches, key=lambda search: search[2].evidence)
-    return best if best[2].evidence > found.evidence + _FAR_MORE else searches[0]
-
-
-def _search(data: Training, marks: Indices, plain: Chain | None) -> tuple[Training, Finder, Found]:
-    """Regular pulses have spectral lines, as hum has, and a long whitener cancels them. So a short
-    one is tried too, and the one under which the pulses stand out most is taken."""
-    orders = sorted({min(_SHORT_ORDER, data.order), data.order}, reverse=True)
-    finders = [Finder.of(data, order, plain) for order in orders]
-    searches = [(data, finder, finder.find(data.samples, marks)) for finder in finders]
-    return max(searches, key=lambda search: search[2].evidence + search[2].of_marks)
+def _search(data: Training, marks: Indices) -> tuple[Training, Finder, Found]:
+    """Without the pulses the noise is known better, and with them the pulse is. So look again."""
+    twins = Twins.of(data, is_first=True)
+    at = twins.find(data.samples) if twins else _NONE
+    found = Found(at[~near(at, marks, data.length / 2)])
+    order = _SHORT_ORDER
+    for turn in range(_ROUNDS):
+        before = found.pulses.size
+        if before or turn:
+            with suppress(ValueError):  # they leave too little noise
+                data = data.without(found.with_marks(marks), order)
+            data = _lined_up(data, marks, found.pulses)
+            twins = Twins.of(data, is_first=False)
+        # Regular pulses have spectral lines, as hum has, and a long whitener cancels them.
+        finders = [Finder.of(data, k, twins) for k in {min(_SHORT_ORDER, data.order), data.order}]
+        looks = [(finder, finder.find(data.samples, marks)) for finder in finders]
+        finder, found = max(looks, key=lambda look: look[1].evidence)
+        order = finder.chain.history
+        if abs(found.pulses.size - before) <= before / 100 and (turn or before or not marks.size):
+            break
+    return data, finder, found
 
 
 def _lined_up(data: Training, marks: Indices, others: Indices = _NONE) -> Training:
@@ -392,9 +335,9 @@ def _lined_up(data: Training, marks: Indices, others: Indices = _NONE) -> Traini
     data = replace(data, marks=_aligned(chain, data))
     if data.template is None:
         return data
-    pulses = size_limited(data.pulses(chain))
+    pulses = data.pulses(chain)
     given = scipy.signal.convolve(data.template, chain.whitener)[: data.length]
-    gains = _shares(pulses.sum(axis=0) - pulses, pulses) / (_shares(given, pulses) + 1e-300)
+    gains = likeness_to_the_others(pulses) / (likeness(given, pulses) + 1e-300)
     # Lining up flatters the average, which also lacks the whitener's ringing.
     return replace(data, averaged=bool(np.median(gains) > 1.1))
 

@@ -36,7 +36,7 @@ _FAINTER = 1.4  # which is 3 dB
 _VERY_DIFFERENT = 2.5  # even for a receiver that follows the level
 
 FORMAT = "corrlib receiver"
-VERSION = 2
+VERSION = 3
 
 # The file's keys. Each is an attribute's name too, so an attribute that is renamed needs a mapping.
 _KEYS = (
@@ -46,7 +46,7 @@ _KEYS = (
 )
 _CHAIN_KEYS = (
     *("envelope", "centre", "offset", "scale", "whitener", "weights", "pulse", "duration"),
-    *("coherent", "limit", "reference", "normalised", "centred"),
+    *("coherent", "limit", "reference", "normalised", "centred", "floor"),
 )
 
 
@@ -470,7 +470,7 @@ def _read(path: PathLike) -> Receiver:
             f"{path} has format version {version}, and this corrlib reads up to {VERSION}; "
             "upgrade corrlib."
         )
-    if version not in (1, VERSION) or body.pop("sha256", None) != _checksum(body):
+    if version not in range(1, VERSION + 1) or body.pop("sha256", None) != _checksum(body):
         raise ValueError(damaged)
     try:
         chain = {key: _numeric(value) for key, value in body.pop("chain").items()}

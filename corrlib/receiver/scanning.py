@@ -167,8 +167,6 @@ def fitted(chain: Chain, samples: Samples, peaks: Peaks, threshold: float) -> Sa
 def _fit(chain: Chain, samples: Samples, fits: Samples, threshold: float) -> None:
     wide = chain.windows(samples, fits["at"], chain.length + chain.history)
     y = wide[:, : chain.length]
-    if chain.centred:
-        y = y - y.mean(axis=1, keepdims=True)
     amplitude, waveform = chain.fit(y, fits["row"])
     explained = power(waveform).sum(axis=1)
     fits["correlation"] = np.sqrt(explained / (power(y).sum(axis=1) + 1e-300)).clip(max=1)

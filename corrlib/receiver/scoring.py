@@ -17,8 +17,8 @@ from corrlib.receiver.scanning import Peaks, shadows
 from corrlib.report.trials import BLOCKS, Trial, margin_of_mean, miss_rates
 
 COUNTABLE = 10  # false detections, which are then known to within a factor of 2
-HALF = 0.5  # of a window's energy: a pulse then explains more than it leaves
 _TAIL = 80  # peaks that a tail is fitted to
+_BREAK = 1.5  # from one peak to the next: beyond the tenth, even a heavy tail hardly ever drops so
 _SIGNIFICANCE = 0.005  # a count less likely than this refutes a model
 LIMITED_KURTOSIS = {1: -0.54, 2: -0.17}  # of real and complex noise, limited at 2 deviations
 _LOWEST = 1.0  # deviations: no threshold is set below this
@@ -108,6 +108,9 @@ def threshold_for(
     gaussian = Threshold(max(deviation * model.level(fa_rate), least), "gaussian")
     if top < COUNTABLE:
         return gaussian
+    # Events of another kind form a crowd of their own, which the peaks below say nothing about.
+    breaks = np.flatnonzero(ranked[COUNTABLE:top] > _BREAK * ranked[COUNTABLE + 1 : top + 1])
+    top = COUNTABLE + int(breaks[0]) if breaks.size else top
     tail = Threshold(max(_beyond(ranked[: top + 1], expected), least), "tail")
     too_many, too_few = _against(model, ranked / deviation, samples)
     return tail if too_many or (too_few and tail.value < gaussian.value) else gaussian
@@ -240,7 +243,8 @@ class Bench:
     fa_rate: float
     """False detections a sample."""
     thinned: bool
-    is_train: bool
+    bar: float
+    """The most that the threshold of the rival "twin" may be."""
 
     @cached_property
     def free(self) -> Indices:
@@ -277,12 +281,7 @@ class Bench:
         is_tested = ~near(data.marks.starts, self.copy, data.length / 2)
         is_tested &= own.size > 1 or not data.averaged
         tested = own[is_tested]
-        # Between the pulses of a train there may be only the rest of their wave, which is no noise
-        # to set a threshold by. Plain correlation then lists what the rule takes for a pulse.
-        ceiling = math.inf
-        is_plain = chains[0].normalised and not chains[0].history
-        if self.is_train and is_plain and np.sum(tested < level) > tested.size / 4:
-            ceiling = float(chains[0].significance(HALF))
+        ceiling = self.bar if chains[0].floor else math.inf
         threshold = min(level, ceiling)
         table = np.concatenate(added)
 
@@ -301,7 +300,7 @@ class Bench:
             miss_rates=miss_rates(tested < threshold),
             needed_db=needed,
             threshold=threshold / (1 if chains[0].adapts else held_out.deviation),
-            threshold_method=method if level < ceiling else "by the rhythm",
+            threshold_method=method if level < ceiling else "by the twins",
             roc=(alarm_rates, (shown > bars[:, None]).mean(axis=1)),
         )
 

@@ -195,7 +195,8 @@ class Trial(Generic[DetectorT]):
     roc: tuple[Floats, Floats] | None = None
     """A receiver's false detections a second, and the share of pulses that it finds at each."""
     false_alarms: list[Count] = field(default_factory=list)
-    """At its own threshold, and then at others that the record can resolve. Empty without one."""
+    """At its own threshold in the least favourable case, and then at others that the record can
+    resolve. Empty without one."""
     misses: list[Count] = field(default_factory=list)
     """Likewise. Empty without measured pulses."""
     predicted_miss: float = math.nan

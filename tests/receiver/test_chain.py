@@ -46,6 +46,24 @@ def test_pearson_is_scipys_correlation_coefficient():
     np.testing.assert_allclose(chain.scores(SAMPLES).score[:100], expected, atol=1e-4)
 
 
+def test_pearsons_floor_is_added_to_the_energy_under_the_template():
+    weights = WEIGHTS - WEIGHTS.mean()
+    chain = replace(PLAIN, weights=weights[None], normalised=True, centred=True, floor=30.0)
+    window = WHITENED[:20]
+    energy = 20 * window.var()
+    share = pearsonr(window, weights)[0] ** 2 * energy / (energy + 30)
+    assert chain.scores(SAMPLES).score[0] ** 2 == pytest.approx(-17 * np.log(1 - share), rel=1e-4)
+
+
+def test_pearson_ignores_the_baseline_beside_a_gap_too():
+    weights = WEIGHTS - WEIGHTS.mean()
+    chain = replace(
+        PLAIN, whitener=np.ones(1), weights=weights[None], normalised=True, centred=True
+    )
+    holed = np.where(np.arange(SAMPLES.size) % 100 < 3, np.nan, SAMPLES)
+    np.testing.assert_allclose(chain.run(holed + 100).score, chain.run(holed).score, atol=1e-3)
+
+
 def test_a_running_level_takes_out_the_noises_level():
     chain = replace(PLAIN, offset=0j, reference=1000)
     x = np.random.default_rng(1).normal(size=(2, 100_000)) * [[2], [60]]

@@ -363,15 +363,16 @@ def test_hum_in_the_pulses_shape_is_no_train_and_delays_no_pulse(made, marked):
     bump = np.hanning(40)
     starts = np.arange(50) * 590 + np.random.default_rng(0).integers(100, 400, 50)
     hum = 10 * np.sin(np.arange(30_000) / 8)
-    first, second = (
-        made.with_pulses(made.noise("white", 30_000, seed) + hum, bump, starts, 4)
-        for seed in (0, 1)
-    )
     given = {"events": starts[:marked], "window": (0, 40)} if marked else {"template": bump}
-    receiver = made.learn(first, false_alarm_rate=1e-6, **given)
-    found = receiver.scan(second).index
-    assert found.size == starts.size
-    assert abs(np.median(found - starts)) <= 1
+    delays = []
+    for seeds in [(0, 1), (2, 3), (4, 5)][: 3 if marked else 1]:  # five marks fix the time to ±2
+        first, second = (
+            made.with_pulses(made.noise("white", 30_000, k) + hum, bump, starts, 4) for k in seeds
+        )
+        found = made.learn(first, false_alarm_rate=1e-6, **given).scan(second).index
+        assert found.size == starts.size
+        delays.append(found - starts)
+    assert abs(np.median(delays)) <= 1
 
 
 @pytest.mark.slow
@@ -415,6 +416,7 @@ def test_weak_unmarked_pulses_leave_impulsive_noise_its_false_alarms(made):
         ("a cut", "untested"),
         ("weak", "crowded"),
         ("inverted", "strangers"),
+        ("narrow-band noise", "imitated"),
     ],
 )
 def test_without_held_out_evidence_it_is_not_ready(made, case, cause):
@@ -426,6 +428,9 @@ def test_without_held_out_evidence_it_is_not_ready(made, case, cause):
     if case == "inverted":
         samples = made.with_pulses(samples, made.chirp, STARTS, -20)
         given = {"template": made.chirp}
+    if case == "narrow-band noise":
+        samples = lfilter([1], [1, -1.9, 0.92], samples)
+        given = {"template": np.hanning(40)}
     if case == "weak":
         samples = made.with_pulses(samples, made.chirp, range(100, 59_000, 293), 4)
         given = {"template": made.chirp}
@@ -488,6 +493,7 @@ def test_packets_in_silence(made):
         ({"template": None, "events": [1.5], "window": (2, 9)}, "in seconds"),
         ({"template": None, "events": [9e6], "window": (2, 9)}, "units right"),
         ({"template": None, "events": [9], "window": (0, 10**12)}, "units right"),
+        ({"template": None, "events": [9], "window": (0, 0)}, "window's after"),
         ({"template": [0, 0]}, "not only zeros"),
         ({"template": [1j, 1]}, "complex"),
         ({"template": np.ones(6000)}, "swapped"),

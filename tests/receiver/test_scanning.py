@@ -201,7 +201,7 @@ def test_a_loaded_receiver_finds_the_same_in_a_file(made, tmp_path, kind):
         np.testing.assert_array_equal(getattr(after, name), getattr(before, name))
 
 
-@pytest.mark.parametrize(("version", "score"), [(1, 3.7308), (2, 8.4731)])
+@pytest.mark.parametrize(("version", "score"), [(1, 3.7308), (2, 8.4731), (3, 4.3269)])
 def test_a_released_version_keeps_opening(version, score):
     barker = np.array([1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1])
     samples = 2 * np.sin(np.arange(3000) ** 2)
@@ -223,7 +223,7 @@ def test_another_layout_is_no_damage(tmp_path):
         (lambda text: text[:-40], "damaged"),
         (lambda text: text.replace('"rate": 100', '"rate": 101'), "damaged"),
         (lambda text: text.replace('"mark"', '"mork"'), "damaged"),
-        (lambda text: text.replace('"version": 1', '"version": 3'), "upgrade corrlib"),
+        (lambda text: text.replace('"version": 1', '"version": 99'), "upgrade corrlib"),
         (lambda text: '{"cells": []}', "no saved receiver"),
         (lambda text: "index,time\n", "no saved receiver"),
         (lambda text: "", "no saved receiver"),
