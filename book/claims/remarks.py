@@ -44,7 +44,7 @@ def iteration_can_stop_early() -> Finding:
     "Plausibly, the gain is slight because the Laplace density is closer to the Gaussian one than "
     "the binary and uniform distributions are.",
     note="By kurtosis it is the furthest of the three. The strength matters too: weaker Laplace "
-    "interference gains more, though still under 10%.",
+    r"interference gains more, though under 10% with the paper's signal and $\sigma_N^2=1$.",
 )
 def laplace_is_furthest_by_kurtosis() -> Finding:
     """SciPy's excess kurtosis of the Laplace distribution, over those of the other two."""

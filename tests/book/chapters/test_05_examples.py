@@ -96,6 +96,10 @@ def test_the_laplace_gain_rises_and_falls_with_q(page):
     assert 9 < at_zero.max() < 10
     percents = [round(100 * gain(chapter, cl.Laplace(q))[0], 1) for q in (0.1, 2, 10)]
     assert percents == [0.4, 8.9, 0.3]
+    quieter = chapter.signal, cl.Channel(cl.Laplace(2), 0.25)
+    designers = cl.optimal_correlator, cl.matched_correlator
+    optimal, matched = (designer(*quieter, theta=0).md_exponent for designer in designers)
+    assert round(optimal / matched, 2) == 1.12
 
 
 def test_strong_laplace_interference_leaves_the_cgf_near_its_parabola(page):

@@ -13,18 +13,37 @@ OTHER = {"a": 1, "z0": 2.5, "q": 0.5, "noise_variance": 0.5, "fa_exponent": 0.7,
 
 
 @pytest.mark.parametrize("parameters", [{}, OTHER])
-def test_only_the_printed_formulas_disagree_with_integration(page, parameters):
+def test_only_the_printed_67_disagrees_with_integration(page, parameters):
     chapter = page(NAME, **parameters)
-    for forms in chapter.false_alarms, chapter.misses:
-        direct, lemma, corrected, printed = forms.values()
-        assert [lemma, corrected] == pytest.approx([direct] * 2, rel=1e-7)
-        assert abs(printed - direct) > 0.03
-    assert (round(chapter.misses["direct integration"], 6) == -0.084402) == (not parameters)
+    s = parameters.get("check_level", 1.1)
+
+    def integrand(x):  # of (9.3), over x = Z + N
+        return norm.pdf(x, [-1.5, 1.5], 1.3).mean() * np.exp(-0.56 * x - 0.28 * abs(s + x))
+
+    direct = np.log(quad(integrand, -20, 20, points=[-s])[0]) - (0.56 * 1.3) ** 2 / 2
+    lemma, corrected, printed = chapter.routes.values()
+    assert [lemma, corrected] == pytest.approx([direct] * 2, rel=1e-7)
+    assert abs(printed - direct) > 0.03
 
 
-def test_the_printed_69_is_right_at_unit_scale(page):
-    direct, *_, printed = page(NAME).false_alarm_forms(1, 0.4, 1, 0.8).values()
-    assert printed == pytest.approx(direct)
+@pytest.mark.parametrize(("sigma", "lam"), [(1, 1), (1.3, 0.7)])
+def test_the_printed_69_is_right_at_unit_scale_but_not_in_general(page, sigma, lam):
+    w, alpha = 0.8, 0.4
+
+    def by_69(cross, scale):
+        psi = np.exp(cross) * norm.cdf(scale * (w + alpha))
+        psi += np.exp(-cross) * norm.sf(scale * (w - alpha))
+        return (lam * sigma) ** 2 * (w**2 + alpha**2) / 2 + np.log(psi)
+
+    def integrand(x):
+        return norm.pdf(x, 0, sigma) * np.exp(lam * (w * x + alpha * abs(x)))
+
+    direct = np.log(quad(integrand, -20, 20, points=[0])[0])
+    lemma = page(NAME).log_mean(0, lam * w, lam * alpha, sigma)
+    corrected = by_69((lam * sigma) ** 2 * alpha * w, lam * sigma)
+    assert [lemma, corrected] == pytest.approx([direct] * 2, rel=1e-7)
+    printed = by_69(lam * alpha * w, lam / sigma)
+    assert printed == pytest.approx(direct) if sigma == 1 else abs(printed - direct) > 0.03
 
 
 @pytest.mark.parametrize("parameters", [{}, OTHER])

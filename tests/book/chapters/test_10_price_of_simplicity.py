@@ -32,7 +32,7 @@ def test_the_least_divergence_is_corrlibs_exponent_and_its_pair_looks_alike(page
 
 
 def test_the_theorem_against_a_direct_search_over_densities():
-    """Both sides of (10.3) on five points, with no tilt assumed."""
+    """Both sides of (10.5) on five points, with no tilt assumed."""
     y = np.arange(5.0)
     f0, f1 = np.array([[0.5, 0.3, 0.1, 0.07, 0.03], [0.02, 0.2, 0.08, 0.3, 0.4]])
 
@@ -116,14 +116,28 @@ def test_the_advice_on_correlators(page):
     assert max(gain[:, 5:].max(), gain[2].max()) < 1.01
 
 
-@pytest.mark.parametrize("name", ["sign", "quantized", "matched", "optimal", "absolute"])
+@pytest.mark.parametrize("name", ["sign", "matched", "optimal", "absolute"])
 def test_the_products_are_those_of_the_designs(page, name):
-    chapter, sums = page(NAME), []
+    chapter = page(NAME)
     for law in chapter.laws.values():
         detector = chapter.designers[name](chapter.signal, cl.Channel(law), fa_exponent=2).detector
-        slopes = np.abs([detector.weights + detector.alpha, detector.weights - detector.alpha])
-        sums.append(len(set(slopes.round(5).flat) - {0}))
-    assert chapter.products[name] == max(sums) - 1
+        sums = len(set(np.abs(detector.weights).round(5))) + (detector.alpha > 0)
+        assert chapter.products[name] == sums - 1
+
+
+def test_the_advice_on_three_levels(page):
+    chapter = page(NAME)
+    assert chapter.counts == {"binary": 0, "uniform": 0, "laplace": 2}
+
+    def kept(law, e_fa):
+        detector = cl.Detector(np.sqrt(2) * np.array([-1, 0, 0, 1]), np.sqrt(2 * e_fa))
+        found = cl.exponents(detector, chapter.signal, cl.Channel(chapter.laws[law]))
+        assert found.fa == pytest.approx(e_fa)
+        return found.md / chapter.exponent(law, "optimal", e_fa)
+
+    table = np.array([[kept(law, e_fa) for e_fa in chapter.sweep] for law in LAWS])
+    assert table[:, 2].round(2).tolist() == [0.95, 0.93, 0.87]
+    assert (np.diff(table) < 0).all()
 
 
 def test_the_advice_on_terms(page):

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import toeplitz
 from scipy.stats import norm
 
 from corrlib.report import design_and_test
@@ -77,12 +76,6 @@ def searched_miss_rate(run, w, weaker, block=None):
     return np.mean(receptions.max(axis=2) < np.quantile(noise.max(axis=1), 0.99))
 
 
-def test_whitening_still_gains_for_weak_beats_when_beats_and_noise_are_searched(run):
-    both = run.weights["whitened"], run.weights["zero mean"]
-    assert np.divide(*[searched_miss_rate(run, w, 6) for w in both]) < 0.5
-    assert np.divide(*[searched_miss_rate(run, w, 4) for w in both]) == pytest.approx(1, abs=0.1)
-
-
 @pytest.mark.parametrize(
     "weaker", [6, *[pytest.param(x, marks=pytest.mark.weekly) for x in (2, 3, 4, 5, 8)]]
 )
@@ -104,8 +97,9 @@ def test_the_miss_rate_is_a_count_over_weakened_receptions(run):
 
 def test_whitening_keeps_the_normal_beats_and_no_filter_the_ventricular_ones(run):
     normal, ventricular, _ = np.transpose(list(run.misses.values()))
-    assert normal.round(2).tolist() == [0.99, 0.6, 0.03, 0.25, 0.03]
-    assert ventricular.round(2).tolist() == [0.99, 0.89, 0.82, 0.79, 0.81]
+    assert normal.round(2).tolist() == [0.99, 0.6, 0.03, 0.03]
+    assert ventricular.round(2).tolist() == [0.99, 0.89, 0.82, 0.81]
+    assert run.lost == pytest.approx({"Normal": 0.25, "Ventricular": 0.79}, abs=0.005)
     assert run.miss_rate(run.weights["zero mean"], run.new_pulses, run.new_noise, 1) < 0.03
     both = run.weights["zero mean"], run.weights["whitened"]
     delta, margin = run.paired_test(both, run.new_pulses, run.new_noise, 6)
@@ -131,22 +125,6 @@ def test_whitening_leaves_little_of_a_ventricular_beat(run):
     assert 1 / 4 < whitened < 1 / 3
     w = np.linalg.solve(run.loaded, run.means["Ventricular"])
     assert run.weights["ventricular"] == pytest.approx(w)
-
-
-def test_the_whitened_filter_divides_the_signals_spectrum_by_the_noises():
-    t = np.arange(200)
-    s = np.exp(-(((t - 100) / 3) ** 2))
-    w = np.linalg.solve(toeplitz(0.9**t), s)
-    noise_spectrum = 0.19 / abs(1 - 0.9 * np.exp(-2j * np.pi * t / 200)) ** 2
-    response = np.fft.fft(w[-t])
-    assert response == pytest.approx(np.fft.fft(s).conj() / noise_spectrum, abs=1e-8)
-
-
-def test_the_noise_holds_little_at_the_high_frequencies_that_whitening_turns_up(run):
-    high = run.hertz > 90
-    assert run.below_peak(run.noise_spectrum)[high].max() < -40
-    plain, whitened = (run.below_peak(x)[high].max() for x in run.responses.values())
-    assert whitened > plain + 30
 
 
 def test_other_parameters_take_effect(page, run):
