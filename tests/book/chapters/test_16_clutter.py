@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq, minimize_scalar
-from scipy.special import softmax
 from scipy.stats import binom, norm
 
 import corrlib as cl
@@ -145,15 +144,21 @@ def test_always_on_symbols_double_the_dead_zone():
     assert w[2] / w[3] == approx(0.5, rel=1e-3)
 
 
-def test_weights_and_waveform_win_back_less_than_a_decibel(page):
+def test_what_weights_and_waveform_win_back(page):
     chapter = page(NAME)
-    matched, optimal, joint = np.array(list(chapter.required.values()))
+    matched, optimal, joint = np.array(list(chapter.required.values())[:3])
     assert optimal == approx(
         [linear_snr(tail, ratio(chapter.optimal[name])) for name, tail in TAILS.items()], abs=0.005
     )
-    ternary, bipolar = linear_snr(beside_neighbour, 1, 1, (4, 5)), linear_snr(tail, 1, 1)
-    assert joint == approx([ternary, bipolar], abs=0.02)
-    assert ((matched > optimal) & (optimal > joint) & (joint > matched - 1)).all()
+    two_pulses, bipolar = linear_snr(beside_neighbour, 1, 1, (1, 1)), linear_snr(tail, 1, 1)
+    assert joint[1] == approx(bipolar, abs=0.02)
+    assert two_pulses - 0.1 < joint[0] < two_pulses
+    assert matched - optimal == approx([0.25, 0.25], abs=0.06)
+    assert matched.round(1) - joint.round(1) == approx([2.5, 0.9])
+    for (snr, sent), used in zip(chapter.waveforms.values(), (2, 16), strict=True):
+        assert np.count_nonzero(sent) == used
+        assert abs(sent).max() <= 12
+        assert 10 * np.log10(sent @ sent) == approx(snr)
     for each, snr in zip(TAILS.values(), matched, strict=True):
         best = minimize_scalar(lambda x, each=each: linear_snr(each, x), bounds=(1, 30))
         assert snr - best.fun < 0.3
@@ -191,9 +196,25 @@ def test_the_simulated_curves_meet_the_exact_required_snrs(page):
 def test_the_threshold_by_convolution(page):
     chapter = page(NAME)
     for name, tail in TAILS.items():
-        f0 = softmax(chapter.log_f0(chapter.y, name))
-        expected = threshold(tail, [(4, 8), (12, 8)])
-        assert chapter.threshold_by_convolution(chapter.y, f0) == approx(expected, rel=1e-3)
+        found = chapter.threshold_by_convolution(lambda a: a * chapter.y, chapter.s, name)
+        assert found == approx(threshold(tail, [(4, 8), (12, 8)]), rel=1e-3)
+
+
+@pytest.mark.parametrize(("column", "name"), list(enumerate(TAILS)))
+def test_the_likelihood_ratio_test_meets_both_targets_and_needs_least(page, column, name):
+    chapter, rng, size = page(NAME), np.random.default_rng(0), (40_000, 16)
+    snr = chapter.required["likelihood-ratio test"][column]
+    assert chapter.least_snr < snr == min(row[column] for row in chapter.required.values())
+    s = chapter.at_snr(snr)
+    if name == "neighbour":
+        y = rng.normal(s + rng.choice([-4, 4], size))
+        present, absent = (norm.pdf(x, -4) + norm.pdf(x, 4) for x in (y - s, y))
+    else:
+        y = rng.normal(s, np.sqrt(1 + 100 * (rng.random(size) < 0.05)))
+        present, absent = (19 * norm.pdf(x) + norm.pdf(x, 0, 101**0.5) for x in (y - s, y))
+    ratios = np.prod(present / absent, axis=1)
+    # Dividing by the ratio turns receptions with the signal into ones without it.
+    assert np.mean((ratios > np.quantile(ratios, 0.1)) / ratios) == approx(1e-6, rel=0.15)
 
 
 def test_subtracting_the_neighbour_wins_early_and_then_loses_a_stronger_signal(page):
@@ -207,7 +228,10 @@ def test_subtracting_the_neighbour_wins_early_and_then_loses_a_stronger_signal(p
         passed = (y - 4 * np.tanh(4 * y)) @ s > norm.isf(1e-6) * np.linalg.norm(s)
         assert found == approx(passed.mean(), abs=0.02)
     first = np.argmax(curve >= 0.9)
-    assert round(chapter.required["matched filter"][0] - chapter.snrs[first]) == 10
+    reached, never = chapter.required["locally optimum (simulated)"]
+    assert chapter.snrs[first - 1] < reached <= chapter.snrs[first]
+    assert never == np.inf
+    assert round(chapter.required["matched filter"][0] - reached) == 10
     lost = first + np.argmax(curve[first:] < 0.9)
     assert 3 < chapter.at_snr(chapter.snrs[lost]).max() < 4
     assert curve[first:].min() < 0.7

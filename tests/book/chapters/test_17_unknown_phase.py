@@ -53,9 +53,10 @@ def test_the_likelihood_ratio_depends_on_the_envelope_alone(chapter):
 
 
 @pytest.mark.parametrize("parameters", [{}, OTHER])
-def test_the_routes_and_corrlib_agree(page, parameters):
+def test_the_integral_the_count_and_corrlib_agree(page, parameters):
     chapter = page(NAME, **parameters)
-    counted, *exact = chapter.routes.values()
+    counted = np.mean(chapter.distances < chapter.r)
+    exact = [chapter.integral, chapter.library, chapter.envelope_miss(chapter.d, chapter.r)]
     truth = rice.cdf(chapter.r, np.sqrt(2 * 10 ** (chapter.snr_db / 10)))
     assert exact == pytest.approx([truth] * 3, rel=1e-8)
     assert counted == pytest.approx(truth, abs=4 * np.sqrt(truth / chapter.trials))
@@ -99,10 +100,25 @@ def test_the_taper_by_hand(chapter):
     assert round(np.vdot(slow, fast).real, 2) == -0.21
     assert chapter.kept(weights, [-0.75, 0.75]).round(2).tolist() == [0.39, 0.39]
     assert chapter.kept(fast - slow, [-0.75, 0, 0.75]).round(2).tolist() == [0.61, 0, 0.61]
+    turn = np.exp(2j * np.pi * 0.75 * 4 / 32)
+    moved = chapter.pulse * np.cos(2 * np.pi * 0.75 * (chapter.t - 4) / 32)
+    assert fast / turn + slow * turn == pytest.approx(2 * moved)
+    assert chapter.kept(moved, [-0.75, 0, 0.75]).round(2).tolist() == [0.48, 0.14, 0.48]
+    assert chapter.kept(weights, [0])[0] > 0.2
     mirrored = (chapter.best.weights / chapter.pulse)[::-1] * chapter.pulse
     assert chapter.kept(mirrored, -chapter.shifts) == pytest.approx(
         chapter.kept(chapter.best.weights, chapter.shifts)
     )
+
+
+def test_the_bound_over_weights_and_angles_is_corrlibs(chapter):
+    sums = abs(chapter.correlate(10 * chapter.echoes(chapter.shifts), chapter.best.weights))
+
+    def bound(length):  # (17.7), at the best angles
+        return RADIUS * length + length**2 / 2 + np.log(np.mean(np.exp(-length * sums)))
+
+    least = minimize_scalar(bound, bounds=(0, 20)).fun
+    assert least == pytest.approx(-32 * chapter.best.md_exponent, rel=1e-5)
 
 
 def test_the_weights_are_matched_to_the_hardest_echoes_turned_to_face_them(chapter):

@@ -134,7 +134,7 @@ def test_the_cfar_thresholds_meet_the_specification_in_gaussian_noise(chapter):
         statistic = chapter.simulated / chapter.kinds[name](chapter.simulated, side)
         return chapter.detect(statistic, threshold, chapter.dead).size
 
-    for name, side in ("mean", 40), ("median", 180):
+    for name, side in ("mean", 40), ("median", 90):
         assert 1 <= count(name, side, chapter.factors[name, side]) <= 8  # 4 ± 2 are due
 
 
@@ -143,20 +143,17 @@ def test_cfar_keeps_its_rate_when_the_level_steps(chapter):
     assert fixed[0] == pytest.approx(60, rel=0.3)
     assert fixed[1] == pytest.approx(chapter.rice_rate(chapter.fixed / 1.2), rel=0.15)
     assert fixed[2] > 100 * 60
-    noise = chapter.simulated
-    level = chapter.median_level(noise, 180)
-    steady, borrowed = (
-        chapter.detect(noise / estimate, chapter.T, chapter.dead).size / 4
-        for estimate in (level, np.roll(level, 1000))
-    )
     # Each level lasts 4/3 hours, and a count's variance is its mean.
-    assert cfar == pytest.approx([steady] * 3, abs=3 * np.sqrt(steady * 3 / 4))
-    assert max(cfar) < 60
-    # A median from elsewhere, which the peak cannot lift, gives the rate that was asked for.
-    assert borrowed == pytest.approx(60, rel=0.25)
-    assert steady < 0.7 * borrowed
-    statistic = chapter.stepping / chapter.median_level(chapter.stepping, 180)
-    assert chapter.detect(statistic, chapter.factors["median", 180], chapter.dead).size <= 4
+    scatter = np.sqrt(60 * 3 / 4)
+    assert round(scatter) == 7
+    assert cfar == pytest.approx([60] * 3, abs=2 * scatter)
+
+
+def test_a_pulse_within_the_guard_cells_lifts_neither_level(chapter):
+    noise = chapter.simulated[:1000]
+    pulse = 100 * (abs(np.arange(1000) - 500) <= chapter.n)
+    for level in chapter.kinds.values():
+        assert level(noise + pulse, 90)[500] == pytest.approx(level(noise, 90)[500])
 
 
 def counts(chapter, threshold, where):
@@ -168,11 +165,13 @@ def test_try_it(chapter):
     false, missed = counts(chapter, chapter.r, chapter.early)
     assert errors["mean", 180][1] > 259 / 2
     medians = np.array([errors["median", side] for side in (10, 40, 90, 180, 360, 1800)])
-    assert np.all(np.diff(medians[:4, 1]) < 0)
-    assert np.all(np.diff(medians[3:, 0]) > 0)
-    assert medians[3, 1] <= missed
+    assert np.all(np.diff(medians[:3, 1]) < 0)
+    assert medians[2, 0] < medians[3:, 0].min()
+    assert medians[3, 1] == medians[2, 1] == missed + 1
     assert medians[-1, 0] >= false - 1
-    quick, slow = (chapter.running["median", side][chapter.part] for side in (180, 1800))
+    assert min(errors, key=lambda case: sum(errors[case])) == ("median", 90)
+    assert errors["mean", 90] == pytest.approx(errors["median", 90], abs=1)
+    quick, slow = (chapter.running["median", side][chapter.part] for side in (90, 1800))
     assert quick.max() > 3 * max(quick[0], quick[-1])
     assert slow[quick.argmax()] < quick.max() / 2
 
@@ -187,13 +186,13 @@ def test_normalised_correlation_is_students_statistic(chapter):
 
 def test_the_held_out_test(chapter):
     thresholds = chapter.finalists.values()
-    assert [counts(chapter, T, chapter.early)[0] for T in thresholds] == [10, 3]
-    for threshold in thresholds:
+    assert [counts(chapter, T, chapter.early)[0] for T in thresholds] == [10, 2]
+    for threshold, misses in zip(thresholds, (7, 6), strict=True):
         false, missed = chapter.errors(threshold, ~chapter.early)
-        assert (false.size, missed.size) == (0, 7)
+        assert (false.size, missed.size) == (0, misses)
         assert np.sum(chapter.maximum_filter1d(abs(chapter.x), 73)[missed] < 1) == 6
     hours = chapter.half / chapter.rate / 3600
-    assert 3 / hours == pytest.approx(72)
+    assert 2 / hours == pytest.approx(48)
     flat = slice(round(209.8 * 360), round(213.2 * 360))
     assert abs(chapter.x[flat]).max() < 1
 
