@@ -47,6 +47,7 @@ _LIKELY = 2  # likewise, where pulses are just as many as the peaks of noise
 _BEYOND_DOUBT = 1e-6  # peaks that noise would give, which leaves room for a wrong model of it
 _SAME_MISFIT = 0.25  # of the pulse's energy, for one shape: a correlation of 0.9
 _EXACT = 0.9998  # of a window's energy, for the very same samples but for rounding
+_CLEARLY_MORE = 1.25  # pulses, for another reading than the given one to be worth its risk
 _ROUNDS = 3  # each leaves a fraction of the pulses that the one before left
 _SHORT_ORDER = 4  # flattens a slope or two resonances, but cannot cancel a train of pulses
 _USUAL_OVER = 4096  # samples, whose median energy gives the noise's level to about 1%
@@ -281,13 +282,14 @@ def separate(data: Training, marks: Indices) -> Separation:
 
     best, finder, found = _search(readings[0], marks)
     others = readings[1:]
-    if data.template is not None and found.pulses.size < BY_CHANCE and data.template[0]:
-        # It may be cut from another baseline. Whitening then makes more of that step than of it.
-        others.append(replace(readings[0], template=data.template - data.template[0]))
+    template = data.template
+    if template is not None and found.pulses.size < BY_CHANCE and template[0] and template.std():
+        # It may be cut from another baseline, and whitening makes much of the step at its start.
+        others.append(replace(readings[0], template=template - template[0]))
     for other in others:
-        with suppress(ValueError):  # nothing is left of a flat template
+        with suppress(ValueError):  # it cannot be fitted
             search = _search(other, marks)
-            if search[2].pulses.size > 1.25 * found.pulses.size + BY_CHANCE:  # clearly more
+            if search[2].pulses.size > _CLEARLY_MORE * found.pulses.size + BY_CHANCE:
                 best, finder, found = search
 
     finished = []
@@ -317,7 +319,9 @@ def _search(data: Training, marks: Indices) -> tuple[Training, Finder, Found]:
         looks = [(finder, finder.find(data.samples, marks)) for finder in finders]
         finder, found = max(looks, key=lambda look: look[1].evidence)
         order = finder.chain.history
-        if abs(found.pulses.size - before) <= before / 100 and (turn or before or not marks.size):
+        # Marked cycles of a steady wave pass for hum at the first look, so they get a second.
+        is_too_soon = marks.size and not turn and not before
+        if abs(found.pulses.size - before) <= before / 100 and not is_too_soon:
             break
     return data, finder, found
 

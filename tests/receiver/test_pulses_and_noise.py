@@ -120,6 +120,14 @@ def test_echoes_that_only_a_scan_lists_make_it_not_ready(made):
     assert [caution.kind for caution in receiver.findings.cautions if caution.failed] == ["strays"]
 
 
+def test_marks_make_the_cycles_of_a_clocked_wave_pulses(made):
+    samples = np.cos(2 * np.pi * np.arange(6000) / 50) + made.noise("white", 6000, 0) / 10
+    starts = np.arange(30, 5960, 50)
+    receiver = made.learn(samples, events=starts[::25], window=(0, 40), false_alarm_rate=1e-4)
+    assert errors(receiver.scan(samples[:5980]), starts) == (0, 0)
+    assert not made.learn(samples, template=np.hanning(40), false_alarm_rate=1e-4).ready
+
+
 def test_a_mark_may_stand_just_after_its_pulse(made):
     samples = made.with_pulses(made.noise("white", 6000, 0), made.chirp, STARTS[:10], 20)
     receiver = made.learn(samples, events=STARTS[:5] + 64, window=(64, 0), false_alarm_rate=1e-6)
