@@ -21,6 +21,7 @@ from corrlib.files.replacing import check_outputs, write_files
 from corrlib.receiver import Detections, learn_receiver, load_receiver, quantities, report_page
 from corrlib.receiver.events import SECONDS, read_events, read_template
 from corrlib.receiver.fitting import STAGES
+from corrlib.receiver.scoring import BY_THE_TWINS
 from corrlib.report.page import scan_picture
 from corrlib.report.trials import Caution, duration, words
 
@@ -168,7 +169,8 @@ def _scan(options: argparse.Namespace) -> int:
     if not options.output:
         print(_table(found), end="")
     seconds = (found.samples - sum(stop - start for start, stop in found.gaps)) / receiver.rate
-    expected = None if options.threshold else seconds * receiver.false_alarm_rate
+    is_promised = not options.threshold and receiver.threshold_method != BY_THE_TWINS
+    expected = seconds * receiver.false_alarm_rate if is_promised else None
     _say(words("scanned", len(found), duration(seconds), expected))
     return 0
 

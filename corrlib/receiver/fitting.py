@@ -100,6 +100,8 @@ class Training:
     averaged: bool
     """Whether the pulse to look for is the marks' average, and not the template."""
     envelope: bool = False
+    is_explained: bool = False
+    """Whether the pulses have the one shape, so that subtracting it leaves only noise."""
 
     @cached_property
     def sides(self) -> Indices:
@@ -119,10 +121,12 @@ class Training:
 
     def noise_of(self, samples: Samples, starts: Indices, order: int) -> Samples:
         """The samples with the pulses at these starts cut out, or subtracted if cutting would
-        leave room for a template at under an eighth of the places."""
+        leave room for a template at under an eighth of the places, or half if they are explained.
+        Short stretches resolve no hum, and may be just where the pulses were too weak to find."""
         noise = blanked(samples, starts, self.length)
         room = whole_windows(noise, self.length).size
-        least = max(whole_windows(samples, self.length).size / _PARTS, _FEWEST_SAMPLES)
+        share = 1 / 2 if self.is_explained else 1 / _PARTS
+        least = max(share * whole_windows(samples, self.length).size, _FEWEST_SAMPLES)
         if room < least and starts.size and not self.envelope:
             return samples - self._train(samples, starts, order)
         return noise

@@ -30,12 +30,12 @@ from corrlib.receiver.receiver import (
     noise_levels,
     opened,
 )
-from corrlib.receiver.scoring import COUNTABLE, Alarms, Bench, Outcome, best_near
+from corrlib.receiver.scoring import BY_THE_TWINS, COUNTABLE, Alarms, Bench, Outcome, best_near
 from corrlib.receiver.twins import BY_CHANCE
 from corrlib.report.trials import BLOCKS, Caution, Findings, Trial, choose, duration, judge
 
 _CHART_SPANS = 100
-_RAISED = 1.2  # times the threshold for Gaussian noise, which is 1.6 dB
+_RAISED = 1.2  # times a threshold, which is 1.6 dB: less is not worth a warning
 # If half of the pulses are missed, the others lead the threshold by a half-normal amount. Its
 # median is 0.67 deviations, or this share of a usual threshold, and its quartiles are as 1 to 3.6.
 _CROWDED = 0.67 / 4.5
@@ -156,7 +156,8 @@ def learn_receiver(
         cautions.append(caution("train"))
     else:
         cautions += _threshold_notes(task, receiver, survey.alarms)
-        if (safer := _safer_threshold(receiver, separation, scores)) > receiver.threshold:
+        safer = _safer_threshold(receiver, separation, scores)
+        if safer > _RAISED * receiver.threshold:
             cautions.append(caution("margin", receiver.threshold, safer))
             receiver = replace(receiver, threshold=safer)
     # The trial's noise had the pulses cut out, and with them any echo that they leave in a scan.
@@ -319,11 +320,12 @@ def _finished(task: _Task, name: str, chain: Chain, survey: _Survey, outcome: Ou
     margin = 1 + error / math.sqrt(levels.size)
     quietest = min(np.median(levels) / margin, levels.min() * (1 + 3 * error))
     loudest = max(np.median(levels) * margin, levels.max() / (1 + 3 * error))
+    threshold = float(threshold * overfitting / deviation)
     return Receiver(
         rival=name,
-        threshold=min(float(threshold * overfitting / deviation), outcome.ceiling),
+        threshold=min(threshold, outcome.ceiling),
         false_alarm_rate=task.fa_rate * task.rate,
-        threshold_method=method,
+        threshold_method=method if threshold < outcome.ceiling else BY_THE_TWINS,
         rate=task.rate,
         dead_samples=task.dead,
         mark=task.before,

@@ -319,6 +319,7 @@ def _search(data: Training, marks: Indices) -> tuple[Training, Finder, Found]:
         looks = [(finder, finder.find(data.samples, marks)) for finder in finders]
         finder, found = max(looks, key=lambda look: look[1].evidence)
         order = finder.chain.history
+        data = replace(data, is_explained=found.is_explained)
         # Marked cycles of a steady wave pass for hum at the first look, so they get a second.
         is_too_soon = marks.size and not turn and not before
         if abs(found.pulses.size - before) <= before / 100 and not is_too_soon:

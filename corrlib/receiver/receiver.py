@@ -110,7 +110,8 @@ class Receiver:
     false_alarm_rate: float
     """The false detections a second that the threshold was set for."""
     threshold_method: str
-    """``"counted"``, or extrapolated by a ``"gaussian"`` model or along the measured ``"tail"``."""
+    """``"counted"``, or extrapolated by a ``"gaussian"`` model or along the measured ``"tail"``.
+    It is ``"by the twins"`` if they left no noise to set it by."""
     rate: float
     """Samples a second."""
     dead_samples: int

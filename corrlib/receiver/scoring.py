@@ -16,6 +16,7 @@ from corrlib.receiver.fitting import Training, whole_windows
 from corrlib.receiver.scanning import Peaks, shadows
 from corrlib.report.trials import BLOCKS, Trial, margin_of_mean, miss_rates
 
+BY_THE_TWINS = "by the twins"  # a threshold that promises no rate of false detections
 COUNTABLE = 10  # false detections, which are then known to within a factor of 2
 _TAIL = 80  # peaks that a tail is fitted to
 _BREAK = 1.5  # from one peak to the next: beyond the tenth, even a heavy tail hardly ever drops so
@@ -300,7 +301,7 @@ class Bench:
             miss_rates=miss_rates(tested < threshold),
             needed_db=needed,
             threshold=threshold / (1 if chains[0].adapts else held_out.deviation),
-            threshold_method=method if level < ceiling else "by the twins",
+            threshold_method=method if level < ceiling else BY_THE_TWINS,
             roc=(alarm_rates, (shown > bars[:, None]).mean(axis=1)),
         )
 

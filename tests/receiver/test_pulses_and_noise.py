@@ -120,6 +120,21 @@ def test_echoes_that_only_a_scan_lists_make_it_not_ready(made):
     assert [caution.kind for caution in receiver.findings.cautions if caution.failed] == ["strays"]
 
 
+@pytest.mark.slow
+def test_crowded_pulses_of_many_sizes_leave_enough_noise_to_cancel_a_tone(made):
+    starts = np.cumsum(np.random.default_rng(0).normal(113.3, 1, 260)).astype(int)
+    knock = unit(np.sin(1.6 * np.arange(60)) * np.exp(-np.arange(60) / 12))
+    tone = 7 * np.sin(0.3 * np.arange(SIZE))
+    sizes = 9 + 4 * np.sin(starts / 64)
+    first, second = (
+        made.with_pulses(made.noise("white", SIZE, k) + tone, knock, starts, sizes) for k in (0, 1)
+    )
+    receiver = made.learn(first, template=knock, false_alarm_rate=1e-5)
+    missed, false = errors(receiver.scan(second), starts)
+    assert missed <= starts.size / 10  # a matched filter that knew the tone would miss about 5%
+    assert false <= 2
+
+
 def test_marks_make_the_cycles_of_a_clocked_wave_pulses(made):
     samples = np.cos(2 * np.pi * np.arange(6000) / 50) + made.noise("white", 6000, 0) / 10
     starts = np.arange(30, 5960, 50)
