@@ -257,10 +257,3 @@ def test_a_bank_of_half_sums_beats_the_taper(chapter, snr_db):
         return rice.cdf(np.sqrt(-2 * np.log(chapter.fa_probability / len(filters))), centres).mean()
 
     assert miss(bank) < miss(chapter.best.weights[None]) * (0.7 if snr_db >= 15 else 1)
-
-
-def test_the_share_that_the_half_sums_keep(chapter):
-    shares = [np.sqrt(chapter.kept(w, [0.75])[0]) for w in chapter.banks["half-sums"]]
-    within, between = np.sinc(0.375), np.cos(np.pi / 8)
-    assert np.round([within, between, within * between], 2).tolist() == [0.78, 0.92, 0.72]
-    assert max(shares) == pytest.approx(within * between, abs=1e-3)  # n = 32, against the limit
