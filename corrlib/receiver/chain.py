@@ -17,7 +17,16 @@ import scipy
 from numpy.typing import NDArray
 
 from corrlib._arguments import Floats, Indices
-from corrlib.receiver.filtering import Correlator, Samples, cut, moving_sum, parts, power, whiten
+from corrlib.receiver.filtering import (
+    Correlator,
+    Samples,
+    cut,
+    moving_percentile,
+    moving_sum,
+    parts,
+    power,
+    whiten,
+)
 
 _SINGLE_PRECISION = 1e5  # whitened deviations, up to which float32 rounds far below the noise
 _SIDELOBE_FLOOR = 0.05  # of a pulse's height, for one that is not quite the template
@@ -265,7 +274,7 @@ class Chain:
 
         # The root of a mean power is too low on average, by this factor.
         deviations = np.sqrt(energy * known) * (1 + 1 / (4 * self.freedom(self.cell)))
-        usual = scipy.ndimage.median_filter(deviations, 2 * outer + 1).clip(self.cell)
+        usual = moving_percentile(deviations, 50, 2 * outer + 1).clip(self.cell)
         deviations = np.minimum(deviations, _LOUDEST_CELL * usual)
         # One cell of the learnt level stands in where nothing else is there.
         level = (around(deviations) + self.cell) / (around(known) + self.cell)

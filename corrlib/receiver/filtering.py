@@ -90,6 +90,17 @@ def moving_sum(x: Samples, length: int) -> Floats:
     return total
 
 
+def moving_percentile(x: Samples, percent: float, length: int) -> Floats:
+    """Of every ``length`` neighbours, with the ends reflected. SciPy would reflect them itself,
+    but before 1.16.3 it corrupts memory if ``x`` is the shorter.
+
+    >>> moving_percentile(np.array([5.0, 1.0, 3.0]), 50, 9).tolist()
+    [3.0, 3.0, 3.0]
+    """
+    padded = np.pad(x, length, "symmetric")
+    return scipy.ndimage.percentile_filter(padded, percent, length)[length:-length]
+
+
 def power(x: Samples) -> Samples:
     """The squared magnitude."""
     return np.square(np.abs(x) if np.iscomplexobj(x) else x)

@@ -23,6 +23,7 @@ from corrlib.receiver.filtering import (
     Samples,
     cut,
     median_size,
+    moving_percentile,
     moving_sum,
     near,
     parts,
@@ -170,7 +171,7 @@ class Finder:
         # The usual variance nearby, from the lower quartile of χ², which pulses hardly move.
         places = np.flatnonzero(is_whole)[::length] if is_whole.any() else np.zeros(1, np.intp)
         windows = max(_USUAL_OVER // length, 33)
-        quartiles = scipy.ndimage.percentile_filter(energy[places], 25, windows)
+        quartiles = moving_percentile(energy[places], 25, windows)
         variances = quartiles / (2 * scipy.special.gammaincinv(length * parts(y) / 2, 0.25))
         usual = np.interp(np.arange(energy.size), places, variances)
         excess = energy - explained - usual * parts(y) * noise_energy(chain)

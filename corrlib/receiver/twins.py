@@ -12,7 +12,7 @@ import scipy
 
 from corrlib._arguments import Floats, Indices
 from corrlib.receiver.chain import Chain
-from corrlib.receiver.filtering import Samples, power
+from corrlib.receiver.filtering import Samples, moving_percentile, power
 from corrlib.receiver.fitting import FLOOR, Training, likeness_to_the_others
 from corrlib.receiver.scanning import Peaks
 
@@ -98,7 +98,7 @@ def _keeps_time(at: Indices) -> bool:
     steps = np.diff(at)
     if steps.size <= BY_CHANCE:
         return False
-    slips = np.log(steps / scipy.ndimage.median_filter(steps, 9))
+    slips = np.log(steps / moving_percentile(steps, 50, 9))
     return bool(np.mean(np.abs(slips) < math.log(1.5)) > 0.9)
 
 
