@@ -164,6 +164,15 @@ def test_what_weights_and_waveform_win_back(page):
         assert snr - best.fun < 0.3
 
 
+def test_why_the_limiter_saves_more_than_its_efficiency(page):
+    chapter = page(NAME)
+    as_gaussian = chapter.least_snr + 10 * np.log10(6)
+    heavy_tail = next(iter(chapter.required.values()))[1] - as_gaussian
+    assert np.round([as_gaussian, heavy_tail], 1).tolist() == [23.4, 4.4]
+    assert 0 < chapter.required["limiter"][1] - (as_gaussian - 6.5) < heavy_tail / 2
+    assert (norm.sf(2.5 - 4) / 2) ** 16 > 1e-6  # the neighbour alone reaches the largest sum
+
+
 def test_the_locally_optimum_nonlinearity_and_the_efficiencies(page):
     chapter = page(NAME)
     y = np.linspace(0, 40, 4001)
