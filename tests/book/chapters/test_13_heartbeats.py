@@ -99,7 +99,7 @@ def test_whitening_keeps_the_normal_beats_and_no_filter_the_ventricular_ones(run
     normal, ventricular, _ = np.transpose(list(run.misses.values()))
     assert normal.round(2).tolist() == [0.99, 0.6, 0.03, 0.03]
     assert ventricular.round(2).tolist() == [0.99, 0.89, 0.82, 0.81]
-    assert run.lost == pytest.approx({"Normal": 0.25, "Ventricular": 0.79}, abs=0.005)
+    assert round(np.mean(run.still_missed), 2) == 0.57
     assert run.miss_rate(run.weights["zero mean"], run.new_pulses, run.new_noise, 1) < 0.03
     both = run.weights["zero mean"], run.weights["whitened"]
     delta, margin = run.paired_test(both, run.new_pulses, run.new_noise, 6)
@@ -123,8 +123,8 @@ def test_whitening_leaves_little_of_a_ventricular_beat(run):
     recorded, whitened = np.divide(ventricular, normal)
     assert recorded > 1
     assert 1 / 4 < whitened < 1 / 3
-    w = np.linalg.solve(run.loaded, run.means["Ventricular"])
-    assert run.weights["ventricular"] == pytest.approx(w)
+    own = np.linalg.solve(run.loaded, run.groups["Ventricular"].T).T
+    assert run.own_filters == pytest.approx(own)
 
 
 def test_other_parameters_take_effect(page, run):
