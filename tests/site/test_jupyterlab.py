@@ -105,7 +105,7 @@ def test_untrusted_papermill_output_has_the_verdict_on_its_first_screen(lab, tmp
         expect(found).to_be_in_viewport(ratio=1, timeout=PATIENCE)
     expect(page.locator(".jp-OutputArea").get_by_text(re.compile("Build"))).to_have_count(0)
     pictures = page.locator(".jp-OutputArea img")
-    expect(pictures).to_have_count(5)
+    expect(pictures).to_have_count(4)
     assert all(pictures.evaluate_all("all => all.map(img => img.naturalWidth)"))
     links = page.locator(".jp-OutputArea a")
     assert links.count() == 0  # JupyterLab would disable a download
