@@ -40,10 +40,10 @@ CHAPTERS = f"""
 from scipy.ndimage import maximum_filter1d, median_filter
 from scipy.special import logsumexp
 from scipy.stats import norm
-n, bells = 128, dict(sparks=(0, np.sqrt([1, 101]), np.array([0.95, 0.05])))
+n, deviations, chances = 128, np.sqrt([1, 101]), np.array([0.95, 0.05])
 {pasted(16, "log_f0")}
 def locally_optimum(y):  # (16.6)
-    return (log_f0(y - 1e-3, "sparks") - log_f0(y + 1e-3, "sparks")) / 2e-3
+    return (log_f0(y - 1e-3) - log_f0(y + 1e-3)) / 2e-3
 {pasted(18, "detect", "mean_level", "median_level")}
 """
 

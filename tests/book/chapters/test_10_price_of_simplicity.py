@@ -93,7 +93,7 @@ def test_the_case_by_hand_and_its_balls(page):
         assert softmax(np.log(f) + chernoff.x * y) == pytest.approx(tilted, rel=1e-6)
     from_f0, from_f1 = (rel_entr(chapter.triangle, f).sum(axis=-1) for f in given)
     assert from_f1[from_f0 <= radii[0]].min() == pytest.approx(chapter.widest, rel=0.01)
-    assert chapter.widest > 1.1 * radii[1]
+    assert round(chapter.widest, 2) == 0.62
 
 
 def test_the_guaranteed_order(page):

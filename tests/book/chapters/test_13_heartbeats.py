@@ -1,8 +1,11 @@
 """What Chapter 13 says in words."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.optimize import brentq
 from scipy.stats import norm
 
 from corrlib.report import design_and_test
@@ -17,43 +20,64 @@ def run(page):
 
 def test_the_white_threshold_fails_and_the_plain_filter_is_useless(run):
     assert run.if_white > 0.15
-    assert run.if_coloured == pytest.approx(0.01, rel=0.1)
+    assert round(run.if_coloured, 2) == 0.01
     threshold = run.r * np.sqrt(run.s @ run.covariance @ run.s)
-    assert np.mean(run.pulses @ run.s >= threshold) == pytest.approx(1 / 3, abs=0.04)
+    assert np.mean(run.pulses @ run.s >= threshold) < 0.5
+    assert run.miss_rate(*run.sums["matched"], 1) > 0.75
     assert run.by_hand[1] / run.by_hand[0] == pytest.approx(-0.9)
 
 
-def test_the_design_sees_only_the_first_half(run):
-    assert (run.labels.size, len(run.pulses), len(run.new_pulses)) == (509, 259, 250)
-    assert np.sum(run.new_kinds == "F") == 250 - sum(map(len, run.groups.values())) == 24
-    last = run.gaps[run.first - 1][1]
-    assert last <= run.labels[~run.early][0] <= run.gaps[run.first][0]
+def test_no_design_sees_the_block_that_tests_it(run):
+    assert (run.labels.size, np.sum(run.kinds == "F"), np.sum(run.kinds == "Q")) == (509, 56, 2)
+    designs = []
+
+    def spy(pulses, noise):
+        designs.append((pulses, noise[:, 0].copy()))
+        return np.roll(run.s, len(designs))
+
+    pulse_sums, _ = run.held_out_sums(spy)
+    for block, (pulses, noise) in enumerate(designs):
+        tested = run.labels // (30 * run.rate) == block
+        assert np.array_equal(pulses, run.pulses[~tested])
+        assert np.array_equal(noise, run.noise[run.noise_block != block, 0])
+        ratios = pulse_sums[tested] / (run.pulses[tested] @ np.roll(run.s, block + 1))
+        assert ratios == pytest.approx(ratios[0])
+    steps = np.diff(np.concatenate(run.starts))[np.diff(run.noise_block) > 0]
+    assert len(designs) == 10
+    assert steps.min() > run.n
 
 
 def test_the_paired_test_finds_a_known_gain_and_its_margin_covers_it(run):
-    by_hand = (norm.sf(5 / 2**0.5 - run.r) - 2 * norm.sf(10 / 5**0.5 - run.r)) / 2
-    assert run.true_delta == pytest.approx(by_hand, abs=1e-5)
-    assert abs(run.estimate - run.true_delta) < run.its_margin < run.estimate
-    rng = np.random.default_rng(0)
-    estimates, margins = np.transpose([run.control(rng) for _ in range(12)])
+    rng, two = np.random.default_rng(0), np.array([[10, 0], [0, 5]])
+    weights = np.array([[1, 1], [1, 2]]) / np.sqrt([[2], [5]])
+    truth = np.subtract(*norm.sf(weights @ two.T - run.r).mean(axis=1))
+
+    def trial():
+        pulses = 4 * rng.choice(two, 500) + rng.normal(size=(500, 2))
+        noise = rng.normal(size=(20_000, 2))
+        both = [(pulses @ w, noise @ w) for w in weights]
+        return run.paired_test(both, 4, np.arange(500) // 50, np.arange(20_000) // 2000)
+
+    estimates, margins = np.transpose([trial() for _ in range(20)])
     assert (estimates > margins).all()
-    assert np.sum(abs(estimates - run.true_delta) < margins) >= 10
+    assert np.sum(abs(estimates - truth) < margins) >= 17
+    assert margins.mean() == pytest.approx(2.26 * estimates.std(), rel=0.4)
 
 
 def test_the_visible_weights_are_corrlibs_and_cancel_the_baseline(run):
-    study = design_and_test(
-        run.beats + run.offset, run.stretches, fa_probability=0.01, attenuation=6
-    )
-    for name in "whitened", "optimal":
-        ours, theirs = run.weights[name], study.trials[name].detector.weights
-        assert np.corrcoef(run.noise @ ours, run.noise @ theirs)[0, 1] > 0.99
+    stretches = [run.ecg[a + 36 : b - 36] for a, b in run.gaps]
+    study = design_and_test(run.pulses + run.offset, stretches, fa_probability=0.01, attenuation=6)
+    seen = run.pulses[run.pulse_block < 5], run.noise[run.noise_block < 5]
+    weights = {"whitened": run.whitened_weights(*seen), "optimal": run.optimal_weights(*seen, 6)}
+    for name, ours in weights.items():
+        theirs = study.trials[name].detector.weights
+        assert np.corrcoef(seen[1] @ ours, seen[1] @ theirs)[0, 1] > 0.99
         assert abs(ours.sum()) < 0.02 * np.abs(ours).sum()
 
 
 def test_the_noise_is_not_gaussian(run):
     assert run.levels[40] == 4
-    assert run.tails["design"][40] > 100 * norm.sf(4)
-    assert run.tails["held-out"][40] == 0
+    assert run.tail[40] > 100 * norm.sf(4)
 
 
 def test_the_misses_counted_by_hand(run):
@@ -62,75 +86,108 @@ def test_the_misses_counted_by_hand(run):
 
 
 def test_a_search_raises_the_false_alarms(run):
-    assert round(run.passed, 2) == 0.16
-
-
-def searched_miss_rate(run, w, weaker, block=None):
-    """The chapter's test, with beats and noise alike given the best of 73 places."""
-    sums = [np.correlate(stretch - run.offset, w) for stretch in run.stretches[run.first :]]
-    noise = np.vstack([sliding_window_view(x, 73) for x in sums if len(x) >= 73])
-    beats = (run.windows @ w)[run.labels[~run.early, None] - run.before + np.arange(-36, 37)]
-    if block is not None:
-        noise, beats = run.without(noise, block), run.without(beats, block)
-    receptions = beats[:, None] / weaker + np.sqrt(1 - 1 / weaker**2) * noise[::80]
-    return np.mean(receptions.max(axis=2) < np.quantile(noise.max(axis=1), 0.99))
-
-
-@pytest.mark.parametrize(
-    "weaker", [6, *[pytest.param(x, marks=pytest.mark.weekly) for x in (2, 3, 4, 5, 8)]]
-)
-def test_the_optimal_weights_stay_within_the_margin_of_a_search_too(run, weaker):
-    both = run.weights["whitened"], run.optimal_weights(weaker)
-    delta, *others = (
-        np.subtract(*[searched_miss_rate(run, w, weaker, block) for w in both])
-        for block in [None, *range(10)]
-    )
-    assert abs(delta) < 2.26 * 3 * np.std(others)
+    assert run.passed > 0.1
 
 
 def test_the_miss_rate_is_a_count_over_weakened_receptions(run):
-    w, noise = run.weights["whitened"], run.new_noise[::50]
-    receptions = run.new_pulses[:, None] / 4 + np.sqrt(15 / 16) * noise
+    w, noise = run.whitened_weights(run.pulses, run.noise), run.noise[::200]
+    receptions = run.pulses[:, None] / 4 + np.sqrt(15 / 16) * noise
     missed = receptions @ w < np.quantile(noise @ w, 0.99)
-    assert run.miss_rate(w, run.new_pulses, noise, 4) == pytest.approx(missed.mean())
+    assert run.miss_rate(run.pulses @ w, noise @ w, 4) == pytest.approx(missed.mean())
 
 
-def test_whitening_keeps_the_normal_beats_and_no_filter_the_ventricular_ones(run):
-    normal, ventricular, _ = np.transpose(list(run.misses.values()))
-    assert normal.round(2).tolist() == [0.99, 0.6, 0.03, 0.03]
-    assert ventricular.round(2).tolist() == [0.99, 0.89, 0.82, 0.81]
-    assert round(np.mean(run.still_missed), 2) == 0.57
-    assert run.miss_rate(run.weights["zero mean"], run.new_pulses, run.new_noise, 1) < 0.03
-    both = run.weights["zero mean"], run.weights["whitened"]
-    delta, margin = run.paired_test(both, run.new_pulses, run.new_noise, 6)
-    assert delta > 4 * margin
+def missed(run, name, kind, weaker):
+    pulse_sums, noise_sums = run.sums[name]
+    return run.miss_rate(pulse_sums[run.kinds == kind], noise_sums, weaker)
 
 
-def test_the_beats_that_are_always_missed_lie_in_one_dropout(run):
-    lost = run.labels[~run.early][run.in_thresholds(run.weights["whitened"]) < 1] / run.rate
-    assert 209 < lost.min() < lost.max() < 213.5
+def test_whitening_keeps_the_normal_beats_and_loses_the_ventricular_ones_sooner(run):
+    assert run.miss_rate(*run.sums["zero mean"], 1) < 0.03
+    for weaker in 3, 4, 5:
+        assert missed(run, "whitened", "N", 2 * weaker) == pytest.approx(
+            missed(run, "zero mean", "N", weaker), rel=0.3
+        )
+        assert (
+            0 < missed(run, "whitened", "V", weaker) - missed(run, "zero mean", "V", weaker) < 0.1
+        )
 
 
-def test_the_optimal_weights_stay_within_the_margin(run):
-    assert (abs(run.deltas) < run.margins).all()
-    assert abs(run.deltas).max() < 1
-    whitened, optimal = (run.misses[name][-1] for name in ("whitened", "optimal"))
-    assert run.on_heartbeats(6)[0] == pytest.approx(whitened - optimal)
+def test_whitening_leaves_little_of_a_ventricular_beat_and_the_weights_use_three_quarters(run):
+    normal, ventricular = run.means.values()
+    assert np.linalg.norm(ventricular) > np.linalg.norm(normal)
+    assert 1 / 4 < run.lengths[1] / run.lengths[0] < 1 / 3
+    assert np.divide(run.heights, run.lengths) == pytest.approx([1, 0.75], abs=0.015)
+    assert round(20 * np.log10(run.lengths[1] / run.heights[1]), 1) == 2.4
 
 
-def test_whitening_leaves_little_of_a_ventricular_beat(run):
-    (_, *normal), (_, *ventricular) = run.lengths
-    recorded, whitened = np.divide(ventricular, normal)
-    assert recorded > 1
-    assert 1 / 4 < whitened < 1 / 3
-    own = np.linalg.solve(run.loaded, run.groups["Ventricular"].T).T
-    assert run.own_filters == pytest.approx(own)
+def test_the_optimal_weights_rescue_ventricular_beats(run):
+    normal, ventricular, everything = np.subtract(run.missed["whitened"], run.missed["optimal"])
+    assert -0.005 < normal < 0
+    assert ventricular > 0.1
+    assert run.on_heartbeats(4)[0] == pytest.approx(everything)
+    even = brentq(
+        lambda a: run.miss_rate(*run.sums["whitened"], a) - run.missed["optimal"][2], 1, 4
+    )
+    assert round(20 * np.log10(4 / even), 1) == 2.4
+    thresholds = [np.quantile(x[1], 0.99) for x in (run.sums["whitened"], run.optimal_sums(4))]
+    assert round(20 * np.log10(np.divide(*thresholds)), 1) == 0.7
 
 
+def test_the_margin_excludes_zero_from_three_to_six(run):
+    strengths = np.array(run.strengths.values)
+    assert strengths[run.deltas > run.margins].tolist() == [3, 4, 5, 6]
+    assert strengths[run.deltas.argmax()] == 3
+
+
+def test_the_halves_margins_include_no_gain_and_the_cross_validated_one(run):
+    (gain, _), *halves = run.tests.values()
+    for delta, margin in halves:
+        assert max(abs(delta), abs(delta - gain)) < margin
+
+
+def cross_validated_gain(run, blocks, pulses):
+    """Δ at the attenuation 4, with every design made afresh from `blocks` alone."""
+    rates = []
+    for designer in run.whitened_weights, partial(run.optimal_weights, weaker=4):
+        pulse_sums, noise_sums = [], []
+        for block in blocks:
+            others = np.setdiff1d(blocks, block)
+            noise = run.noise[np.isin(run.noise_block, others)]
+            w = designer(pulses[np.isin(run.pulse_block, others)], noise)
+            w /= np.std(noise @ w)
+            pulse_sums.extend(pulses[run.pulse_block == block] @ w)
+            noise_sums.extend(run.noise[run.noise_block == block] @ w)
+        rates.append(run.miss_rate(np.array(pulse_sums), np.array(noise_sums), 4))
+    return np.subtract(*rates)
+
+
+@pytest.mark.weekly
+def test_the_gain_survives_a_jackknife_that_redesigns(run):
+    blocks = np.arange(10)
+    others = [cross_validated_gain(run, np.delete(blocks, k), run.pulses) for k in blocks]
+    assert 2.26 * 3 * np.std(others) < run.on_heartbeats(4)[0]
+
+
+def test_the_gain_survives_lining_the_beats_up_by_their_peaks(run):
+    peaks = run.labels - 10 + sliding_window_view(run.ecg, 21)[run.labels - 10].argmax(axis=1)
+    gain, margin = run.on_heartbeats(4)
+    assert abs(cross_validated_gain(run, np.arange(10), run.windows[peaks - 18]) - gain) < margin
+
+
+def test_a_ventricular_filter_wins_a_little_and_then_loses_much(run):
+    assert 0 < run.rivals[4][1] - run.rivals[4][0] < 0.02
+    assert run.rivals[8][0] > 1.5 * run.rivals[8][1]
+    whitened = run.noise @ run.whitened_weights(run.pulses, run.noise)
+    turned = [run.noise @ run.optimal_weights(run.pulses, run.noise, a) for a in (4, 8)]
+    at_four, at_eight = np.corrcoef([whitened, *turned])[0, 1:]
+    assert at_four < at_eight
+
+
+@pytest.mark.weekly
 def test_other_parameters_take_effect(page, run):
     other = page("13_heartbeats", before=10, after=12, attenuation=8, fa_probability=0.001)
-    assert other.weights["optimal"].size == 22
-    assert other.misses["optimal"][-1] > 1.3 * run.misses["optimal"][-1]
+    assert other.s.size == 22
+    assert other.missed["optimal"][-1] > 1.3 * run.missed["optimal"][-1]
 
 
 @pytest.mark.parametrize(

@@ -59,29 +59,10 @@ def test_the_miss_probabilities_are_those_of_the_mechanisms(page):
             assert np.exp(misses[name]) == pytest.approx(tails.mean(), abs=4 * error)
 
 
-@pytest.mark.parametrize(
-    ("gains", "shares"), [([4], [1]), ([1, 7], [0.5, 0.5]), ([2.5, 6], [0.8, 0.2])]
-)
-def test_the_independent_weights_average_the_samples_distributions(page, gains, shares):
-    chapter = page(NAME)
-    design = chapter.with_light(cl.ShotNoise(gains, shares))[0]["independent"]
-    photons, v = chapter.s / np.dot(gains, shares), scaled(design)
-
-    def pooled_cgf(v):
-        x = -np.outer(v, gains)
-        return np.log(np.mean(np.exp(np.outer((np.expm1(x) - x) @ shares, photons)), axis=1))
-
-    slope = (pooled_cgf(v + 1e-6) - pooled_cgf(v - 1e-6)) / 2e-6
-    assert slope + (1 + norm.isf(1e-6) / np.linalg.norm(v)) * v == pytest.approx(
-        chapter.s, rel=1e-5
-    )
-
-
 def test_deep_fading_calls_for_equal_weights(page):
     chapter = page(NAME)
     designs, misses = chapter.with_fading(1)
     assert ratio(misses, "matched", "optimal") == pytest.approx(45, abs=1.5)
-    assert ratio(misses, "matched", "independent") < 2
     price = 1 + norm.isf(1e-6) / np.linalg.norm(chapter.v_fading)
     assert chapter.v_fading[chapter.s > 8] == pytest.approx(price**-0.5, rel=1e-3)
     assert (np.diff(designs["covariance"].weights[5:10]) < 0).all()
@@ -92,8 +73,7 @@ def test_covariances_mislead_in_milder_fading(page):
     optimal, matched = designs["optimal"].weights, designs["matched"].weights
     assert np.corrcoef(optimal, matched)[0, 1] > 0.999
     assert optimal.min() > 2 * matched.min()
-    assert ratio(misses, "independent", "matched") > 1
-    assert ratio(misses, "covariance", "independent") > 1e10
+    assert ratio(misses, "covariance", "matched") > 1e10
 
 
 def test_the_photodiodes_weights_turn_logarithmic(page):
@@ -112,7 +92,7 @@ def test_what_the_weights_are_worth_to_a_photodiode(page):
     chapter = page(NAME)
     light = chapter.diode.interference
     quiet, usual, loud = (chapter.with_light(light, noise)[1] for noise in (1e-5, 1, 10))
-    assert list(quiet.values()) == pytest.approx([-chapter.s.sum() / 4] * 4, abs=0.01)
+    assert list(quiet.values()) == pytest.approx([-chapter.s.sum() / 4] * 3, abs=0.01)
     assert ratio(usual, "matched", "optimal") == pytest.approx(4, abs=0.5)
     assert ratio(usual, "covariance", "optimal") < 1.3
     assert np.ptp(list(loud.values())) < np.log(1.3)

@@ -114,11 +114,12 @@ def test_the_taper_by_hand(chapter):
 def test_the_bound_over_weights_and_angles_is_corrlibs(chapter):
     sums = abs(chapter.correlate(10 * chapter.echoes(chapter.shifts), chapter.best.weights))
 
-    def bound(length):  # (17.7), at the best angles
+    def bound(length):  # (17.7)
         return RADIUS * length + length**2 / 2 + np.log(np.mean(np.exp(-length * sums)))
 
     least = minimize_scalar(bound, bounds=(0, 20)).fun
     assert least == pytest.approx(-32 * chapter.best.md_exponent, rel=1e-5)
+    assert chapter.least == pytest.approx(least, rel=1e-5)
 
 
 def test_the_weights_are_matched_to_the_hardest_echoes_turned_to_face_them(chapter):
@@ -199,8 +200,9 @@ def test_the_contest(chapter):
         exact = [exact_db(chapter, chapter.banks[name], miss) for miss in (0.1, 1e-3)]
         assert needs[name] == pytest.approx(exact, abs=0.15)
     assert needs["matched"] - needs["optimal"] == pytest.approx([2.9, 5.5], abs=0.1)
-    assert np.all(needs["optimal"] - needs["half-sums"] > 1)
-    assert np.all(needs["half-sums"] - needs["bank of 3"] > 0.5)
+    half_sums = np.array(chapter.half_needs, dtype=float)
+    assert np.all(needs["optimal"] - half_sums > 1)
+    assert np.all(half_sums - needs["bank of 3"] > 0.5)
     low = chapter.levels <= 15
     assert np.all(chapter.rates["matched"][low] < chapter.rates["optimal"][low])
 

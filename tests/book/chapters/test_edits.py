@@ -74,8 +74,8 @@ EDITS = {
         {"peaks < 7100": "peaks < 4000", "lags=8": "lags=3"},
     ],
     "13_heartbeats": [
-        {"attenuation = 6.0": "attenuation = 1.0", "before = 18": "before = 6"},
-        {"attenuation = 6.0": "attenuation = 20.0", "probability = 0.01": "probability = 0.1"},
+        {"attenuation = 4.0": "attenuation = 1.0", "before = 18": "before = 6"},
+        {"attenuation = 4.0": "attenuation = 20.0", "probability = 0.01": "probability = 0.1"},
         {"1e-5 * noise.var()": "1e-2 * noise.var()"},
     ],
     "14_echoes": [
