@@ -32,23 +32,19 @@ def test_four_irregular_spikes_are_low_and_broad(run):
     assert not run.steady[run.broad].any()
     broad, others = run.windows[run.broad], np.delete(run.windows, run.broad, axis=0)
     assert (broad.max(axis=1) < np.median(others.max(axis=1))).all()
-    assert (broad[:, 14:] > others[:, 14:].mean(axis=0)).all()
-    assert broad[:, -1].min() > others[:, -1].max() + others[:, -1].std()
+    assert (broad[:, 15:19] > others[:, 15:19].mean(axis=0)).all()
+    assert (broad[:, 8:13] < others[:, 8:13].mean(axis=0)).all()
 
 
-def test_two_broad_spikes_shape_the_weights_and_no_single_one_makes_the_gain(run):
+def test_two_broad_spikes_shape_the_weights(run):
     assert set(run.leading) < set(run.broad)
-    assert run.shares[run.leading].round(2).tolist() == [0.54, 0.18]
-    assert np.round([min(run.without_one), max(run.without_one)], 1).tolist() == [0.4, 0.6]
+    assert run.shares[run.leading].round(2).tolist() == [0.54, 0.25]
 
 
-def test_the_firing_cell_stays_above_rest_and_spikes_measured_from_rest_leave_no_gain(run):
+def test_the_baseline_rises_and_the_weights_ignore_it(run):
     rest, deviation = run.trace[:900].mean(), run.trace[:900].std()
     assert run.trace[run.peaks[0] : run.peaks[-1]].min() > rest + 10 * deviation
-    assert np.round(list(run.by_zero.values()), 1).tolist() == [0.2, 0]
-    assert (np.diff([run.raw.mean(), *run.zeros.values()]) < 0).all()
-    pulses = (run.raw - rest) / deviation / 110  # missed about as often as the chapter's
-    assert abs(run.gain(*[run.left_out(d, pulses) for d in run.designers.values()])) < 0.05
+    assert [run.s.sum(), run.v.sum()] == pytest.approx([0, 0], abs=1e-8)
 
 
 def test_a_left_out_spike_has_no_part_in_its_weights(run):
@@ -64,27 +60,21 @@ def test_the_weights_lift_the_broad_spikes_and_lower_most_others(run):
     assert (optimal > matched)[run.broad].all()
     assert np.mean(optimal < matched) > 0.8
     assert norm.sf(matched - run.r)[run.broad].sum() > 0.99 * norm.sf(matched - run.r).sum()
-    assert round(missed(run, matched) / missed(run, optimal)) == 3
     gain = run.gain(matched, optimal)
-    assert round(gain, 1) == 0.6
+    assert round(gain, 2) == 0.16
     assert missed(run, matched * 10 ** (gain / 20)) == pytest.approx(missed(run, optimal))
+    assert run.gain(*run.tests[42]) < 0.02
 
 
-def test_try_it(run):
-    assert run.gain(*run.tests[42]) < 0.05
-    matched, optimal = run.tests[24]
-    assert round(missed(run, matched) / missed(run, optimal)) == 9
-    assert round(run.gain(matched, optimal), 1) == 0.6
+def test_the_lengths_leave_little_room_and_the_weights_take_half(run):
+    assert (np.maximum(run.matched, run.optimal) < run.lengths).all()
+    assert round((run.matched / run.lengths)[run.lowest_four].min(), 2) == 0.95
+    room = run.gain(run.matched, run.lengths)
+    assert run.gain(run.matched, run.optimal) / room == pytest.approx(0.5, abs=0.06)
 
 
-def test_the_gain_needs_broad_spikes_in_the_test_and_in_the_design(run):
-    _, steady, unprepared = run.trials.values()
-    assert 0 < run.gain(*steady) < 0.1
-    assert -0.2 < run.gain(*unprepared) < 0
-    for promised, met in zip(steady, unprepared, strict=True):
-        assert 2000 < missed(run, met) / missed(run, promised) < 10_000
-    ordinary = np.delete(run.pulses, run.broad, axis=0)
-    assert abs(run.gain(*[run.left_out(d, ordinary) for d in run.designers.values()])) < 0.1
+def test_steady_spikes_give_no_warning_of_the_irregular_ones(run):
+    assert run.met - run.promised > np.log(1000)
 
 
 def test_the_visible_method_is_corrlibs_and_matches_simulation(run):

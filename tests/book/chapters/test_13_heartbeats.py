@@ -5,8 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.optimize import brentq
-from scipy.stats import norm
+from scipy.stats import norm, sem
 
 from corrlib.report import design_and_test
 
@@ -123,14 +122,27 @@ def test_whitening_leaves_little_of_a_ventricular_beat_and_the_weights_use_three
 def test_the_optimal_weights_rescue_ventricular_beats(run):
     normal, ventricular, everything = np.subtract(run.missed["whitened"], run.missed["optimal"])
     assert -0.005 < normal < 0
-    assert ventricular > 0.1
+    assert round(1 / ventricular) == 7
     assert run.on_heartbeats(4)[0] == pytest.approx(everything)
-    even = brentq(
-        lambda a: run.miss_rate(*run.sums["whitened"], a) - run.missed["optimal"][2], 1, 4
-    )
-    assert round(20 * np.log10(4 / even), 1) == 2.4
-    thresholds = [np.quantile(x[1], 0.99) for x in (run.sums["whitened"], run.optimal_sums(4))]
-    assert round(20 * np.log10(np.divide(*thresholds)), 1) == 0.7
+    lifts = 20 * np.log10(np.divide(run.levels_by["optimal"], run.levels_by["whitened"]))
+    assert lifts.round(1).tolist() == [-0.9, 1.6, -0.7]
+
+
+def test_the_jackknife_by_hand():
+    left_out = [np.delete([1, 2, 3], k).mean() for k in range(3)]
+    assert round(np.std(left_out), 2) == 0.41
+    assert 2**0.5 * np.std(left_out) == pytest.approx(sem([1, 2, 3]))
+    assert round(sem([1, 2, 3]), 2) == 0.58
+
+
+def test_one_block_sways_the_second_halfs_thresholds(run):
+    seen = run.pulses[run.pulse_block < 5], run.noise[run.noise_block < 5]
+    for w in run.whitened_weights(*seen), run.optimal_weights(*seen, 4):
+        sums = run.noise @ w
+        kept = [(run.noise_block >= 5) & (run.noise_block != k) for k in range(5, 10)]
+        lowest, *others = sorted(np.quantile(sums[part], 0.99) for part in kept)
+        assert lowest == np.quantile(sums[kept[1]], 0.99) < 0.98 * min(others)
+        assert sums[run.noise_block >= 5].std() < 0.8 * sums[run.noise_block < 5].std()
 
 
 def test_the_margin_excludes_zero_from_three_to_six(run):

@@ -202,3 +202,14 @@ def test_the_exercises(page):
 def test_a_bad_value_stops_with_its_name(page, name, value):
     with pytest.raises(ValueError, match=f"^{name} must"):
         page(NAME, **{name: value})
+
+
+def test_the_saving_over_covariances_makes_their_misses_equal(page):
+    chapter = page("14_echoes")
+    gaussian = cl.Echoes(cl.Gaussian(1), chapter.delays, chapter.gains)
+    optimal = chapter.height_needed(chapter.sea.interference, chapter.sea)
+    for belief, db in (chapter.sea.interference, optimal), (gaussian, optimal + chapter.savings[0]):
+        gain = 10 ** (db / 20)
+        w = cl.optimal_correlator(gain * chapter.s, cl.Channel(belief), fa_probability=1e-6).weights
+        heights = gain * (chapter.s + chapter.signs(3) @ chapter.A.T) @ w / np.linalg.norm(w)
+        assert norm.sf(heights - norm.isf(1e-6)).mean() == pytest.approx(1e-6, rel=0.03)

@@ -156,6 +156,25 @@ def test_what_weights_and_waveform_win_back(page):
         assert linear_snr(each, 3) - best.fun == approx(0.25, abs=0.05)
 
 
+def test_the_waveforms_by_hand_and_their_yields(page):
+    reach = [(n * a**2, 4 * n, n * a, n * (a - 4)) for n, a in [(8, 6), (2, 12)]]
+    assert reach == [(288, 32, 48, 16), (288, 8, 24, 16)]
+    chapter = page(NAME)
+    design, s = chapter.joint[1], np.array([4, 12])
+    mu, _ = chapter.best_mu(chapter.neighbour, design.magnitudes, design.shares)
+    assert (chapter.contribution(chapter.neighbour, s, mu) / s**2).round(3).tolist() == [
+        0.021,
+        0.052,
+    ]
+
+
+def test_weights_and_waveform_win_under_a_decibel_among_the_sparks(page):
+    chapter = page(NAME)
+    exact = linear_snr(tail, ratio(chapter.tuned.weights)), linear_snr(tail, 1, 1)
+    assert chapter.by_design == approx(exact, abs=0.005)
+    assert 0 < chapter.matched_snr["sparks"] - min(exact) < 1
+
+
 def test_the_heavy_tail_costs_more_than_its_variance_and_clipping_removes_most_of_that(page):
     chapter = page(NAME)
     as_gaussian = chapter.least_snr + 10 * np.log10(6)
