@@ -38,13 +38,18 @@ def test_four_irregular_spikes_are_low_and_broad(run):
 
 def test_two_broad_spikes_shape_the_weights(run):
     assert set(run.leading) < set(run.broad)
-    assert run.shares[run.leading].round(2).tolist() == [0.54, 0.25]
+    assert run.shares[run.leading].round(2).tolist() == [0.66, 0.16]
 
 
 def test_the_baseline_rises_and_the_weights_ignore_it(run):
     rest, deviation = run.trace[:900].mean(), run.trace[:900].std()
     assert run.trace[run.peaks[0] : run.peaks[-1]].min() > rest + 10 * deviation
     assert [run.s.sum(), run.v.sum()] == pytest.approx([0, 0], abs=1e-8)
+
+
+def test_little_of_the_residuals_is_timing(run):
+    slope = np.gradient(run.s) / np.linalg.norm(np.gradient(run.s))
+    assert np.sum((run.residuals @ slope) ** 2) < 0.1 * np.sum(run.residuals**2)
 
 
 def test_a_left_out_spike_has_no_part_in_its_weights(run):
@@ -61,16 +66,16 @@ def test_the_weights_lift_the_broad_spikes_and_lower_most_others(run):
     assert np.mean(optimal < matched) > 0.8
     assert norm.sf(matched - run.r)[run.broad].sum() > 0.99 * norm.sf(matched - run.r).sum()
     gain = run.gain(matched, optimal)
-    assert round(gain, 2) == 0.16
+    assert round(gain, 2) == 0.19
     assert missed(run, matched * 10 ** (gain / 20)) == pytest.approx(missed(run, optimal))
     assert run.gain(*run.tests[42]) < 0.02
 
 
-def test_the_lengths_leave_little_room_and_the_weights_take_half(run):
+def test_the_lengths_leave_little_room_and_the_weights_take_most(run):
     assert (np.maximum(run.matched, run.optimal) < run.lengths).all()
-    assert round((run.matched / run.lengths)[run.lowest_four].min(), 2) == 0.95
+    assert (run.matched / run.lengths)[run.lowest_four].min() > 0.96
     room = run.gain(run.matched, run.lengths)
-    assert run.gain(run.matched, run.optimal) / room == pytest.approx(0.5, abs=0.06)
+    assert run.gain(run.matched, run.optimal) / room > 2 / 3
 
 
 def test_steady_spikes_give_no_warning_of_the_irregular_ones(run):

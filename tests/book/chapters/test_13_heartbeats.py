@@ -149,6 +149,8 @@ def test_the_margin_excludes_zero_from_three_to_six(run):
     strengths = np.array(run.strengths.values)
     assert strengths[run.deltas > run.margins].tolist() == [3, 4, 5, 6]
     assert strengths[run.deltas.argmax()] == 3
+    for a in strengths:
+        assert run.miss_rate(*run.optimal_sums(a), a) < run.miss_rate(*run.sums["zero mean"], a)
 
 
 def test_the_halves_margins_include_no_gain_and_the_cross_validated_one(run):

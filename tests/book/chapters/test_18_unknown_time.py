@@ -186,8 +186,8 @@ def test_normalised_correlation_is_students_statistic(chapter):
 
 def test_the_held_out_test(chapter):
     thresholds = chapter.finalists.values()
-    assert [counts(chapter, T, chapter.early)[0] for T in thresholds] == [10, 2]
-    for threshold, misses in zip(thresholds, (7, 6), strict=True):
+    assert [counts(chapter, T, chapter.early)[0] for T in thresholds] == [10, 2, 2]
+    for threshold, misses in zip(thresholds, (7, 51, 6), strict=True):
         false, missed = chapter.errors(threshold, ~chapter.early)
         assert (false.size, missed.size) == (0, misses)
         assert np.sum(chapter.maximum_filter1d(abs(chapter.x), 73)[missed] < 1) == 6
