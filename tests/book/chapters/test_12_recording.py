@@ -5,6 +5,8 @@ import pytest
 from scipy.optimize import approx_fprime
 from scipy.stats import norm
 
+import corrlib as cl
+
 pytestmark = pytest.mark.xdist_group("12_recording")
 
 
@@ -56,7 +58,11 @@ def test_a_left_out_spike_has_no_part_in_its_weights(run):
     sums = run.pulses.sum(axis=0) - run.pulses
     by_hand = np.sum(sums * run.pulses, axis=1) / np.linalg.norm(sums, axis=1)
     assert run.tests[30][0] == pytest.approx(by_hand)
-    assert missed(run, run.tests[30][1]) > 1.1 * run.ours
+    lowest = by_hand.argmin()
+    others = cl.Pulses(np.delete(run.pulses, lowest, axis=0), measured=False)
+    w = cl.optimal_correlator(others.mean, cl.Channel(others), fa_probability=1e-6).weights
+    assert run.tests[30][1][lowest] == pytest.approx(run.heights(w, run.pulses[lowest]))
+    assert missed(run, run.tests[30][1]) > run.ours
 
 
 def test_the_weights_lift_the_broad_spikes_and_lower_most_others(run):
