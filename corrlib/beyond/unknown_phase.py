@@ -363,8 +363,9 @@ def noncoherent_correlator(
         shape = np.linalg.svd(reception.pulses, full_matrices=False).Vh[0]
         shape *= np.exp(1j * np.angle(np.vdot(shape, mean)))
         starts = [solve(None), shape] if mean.any() else [shape]
-        # Symmetric rows would hold those starts at a saddle, so one more leans to the end.
-        starts.append(shape * np.arange(1, shape.size + 1))
+        # Rows that are symmetric, in time or in frequency, would hold those starts at a saddle.
+        # So one more leans to the end, and its phase turns.
+        starts.append(shape * np.arange(1, shape.size + 1) ** (1 + 0.3j))
         optima = map(alternate, starts)
         weights = max(optima, key=lambda w: reception.coherent_exponent(w, theta(w)))
     detector = NoncoherentDetector(weights, theta(weights))

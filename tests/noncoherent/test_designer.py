@@ -91,6 +91,20 @@ def test_the_rows_need_no_common_phase(phases):
     assert miss(design_for(rows).weights, rows) == pytest.approx(5.254e-9, rel=1e-3)
 
 
+@pytest.mark.parametrize("spread", [0.75, 1.25, 1.375])
+def test_a_band_of_shifts_gets_the_least_bound_of_many_random_starts(spread):
+    # In the wider bands the best taper is complex, and a real one is a saddle.
+    rows = 2.5 * np.exp(2j * np.pi * np.outer(np.linspace(-spread, spread, 21), np.arange(16)) / 16)
+
+    def log_bound(x):
+        length, sums = np.linalg.norm(x), 2**0.5 * abs(rows @ x.view(complex).conj())
+        return np.sqrt(2 * np.log(1e6)) * length + length**2 / 2 + np.log(np.exp(-sums).mean())
+
+    starts = 0.1 * np.random.default_rng(0).normal(size=(4, 32))
+    least = min(minimize(log_bound, start).fun for start in starts)
+    assert -16 * design_for(rows).md_exponent == pytest.approx(least, abs=1e-4)
+
+
 def test_rows_whose_mean_is_zero():
     design = design_for([WAVEFORM, -WAVEFORM])
     assert abs(np.vdot(design.weights, WAVEFORM)) == pytest.approx(2 * np.linalg.norm(WAVEFORM))
