@@ -88,6 +88,12 @@ def test_pulses_gain_four_percent(page):
     assert round(chapter.design.shares[1], 1) == 0.3
 
 
+def test_a_weaker_signal_in_far_less_noise_gains_over_thirty_percent(page):
+    channel = cl.Channel(page(NAME).mixture, 0.01)
+    pulses = cl.joint_design(channel, signal_power=2, theta=1)
+    assert pulses.md_exponent > 1.3 * cl.matched_correlator([2**0.5], channel, theta=1).md_exponent
+
+
 def test_more_power_lowers_and_lengthens_the_pulses_until_they_merge(page):
     chapter = page(NAME)
     pulse = {power: (d.magnitudes[-1], d.shares[-1]) for power, d in chapter.by_power.items()}

@@ -54,6 +54,10 @@ def test_little_of_the_residuals_is_timing(run):
     assert np.sum((run.residuals @ slope) ** 2) < 0.1 * np.sum(run.residuals**2)
 
 
+def test_the_recorder_repeats_about_one_sample_in_four(run):
+    assert np.mean(np.diff(run.trace[run.near]) == 0) == pytest.approx(1 / 4, abs=0.03)
+
+
 def test_a_left_out_spike_has_no_part_in_its_weights(run):
     sums = run.pulses.sum(axis=0) - run.pulses
     by_hand = np.sum(sums * run.pulses, axis=1) / np.linalg.norm(sums, axis=1)

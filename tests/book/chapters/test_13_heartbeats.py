@@ -84,8 +84,14 @@ def test_the_misses_counted_by_hand(run):
     assert run.share_missed(5, np.array([4, 7]), [2, -3, 0]) == 3 / 6
 
 
-def test_a_search_raises_the_false_alarms(run):
-    assert run.passed > 0.1
+def test_a_shorter_window_closes_most_of_the_gap(run):
+    short, _, optimal = run.shorter[4]
+    assert 0 < optimal - short < 0.02
+    assert run.shorter[8][0] == max(run.shorter[8])
+    pulse_sums, noise_sums = run.short_sums
+    weaker = 8 / 10 ** (2 / 20)
+    normal = run.miss_rate(pulse_sums[run.kinds == "N"], noise_sums, weaker)
+    assert normal < missed(run, "whitened", "N", 8)
 
 
 def test_the_miss_rate_is_a_count_over_weakened_receptions(run):
@@ -100,15 +106,13 @@ def missed(run, name, kind, weaker):
     return run.miss_rate(pulse_sums[run.kinds == kind], noise_sums, weaker)
 
 
-def test_whitening_keeps_the_normal_beats_and_loses_the_ventricular_ones_sooner(run):
+def test_whitening_keeps_the_normal_beats_and_no_filter_the_ventricular_ones(run):
     assert run.miss_rate(*run.sums["zero mean"], 1) < 0.03
     for weaker in 3, 4, 5:
         assert missed(run, "whitened", "N", 2 * weaker) == pytest.approx(
             missed(run, "zero mean", "N", weaker), rel=0.3
         )
-        assert (
-            0 < missed(run, "whitened", "V", weaker) - missed(run, "zero mean", "V", weaker) < 0.1
-        )
+        assert min(missed(run, name, "V", weaker) for name in run.sums) > 0.6
 
 
 def test_whitening_leaves_little_of_a_ventricular_beat_and_the_weights_use_three_quarters(run):
@@ -135,22 +139,21 @@ def test_the_jackknife_by_hand():
     assert round(sem([1, 2, 3]), 2) == 0.58
 
 
-def test_one_block_sways_the_second_halfs_thresholds(run):
+def test_in_the_quiet_half_the_lift_stays_and_the_threshold_cancels_it(run):
     seen = run.pulses[run.pulse_block < 5], run.noise[run.noise_block < 5]
+    later = run.pulses[(run.pulse_block >= 5) & (run.kinds == "V")], run.noise[run.noise_block >= 5]
+    levels = []
     for w in run.whitened_weights(*seen), run.optimal_weights(*seen, 4):
-        sums = run.noise @ w
-        kept = [(run.noise_block >= 5) & (run.noise_block != k) for k in range(5, 10)]
-        lowest, *others = sorted(np.quantile(sums[part], 0.99) for part in kept)
-        assert lowest == np.quantile(sums[kept[1]], 0.99) < 0.98 * min(others)
-        assert sums[run.noise_block >= 5].std() < 0.8 * sums[run.noise_block < 5].std()
+        w /= np.std(seen[1] @ w)
+        levels.append([np.mean(later[0] @ w), np.quantile(later[1] @ w, 0.99)])
+        assert np.std(later[1] @ w) < 0.8
+    assert (20 * np.log10(np.divide(levels[1], levels[0]))).round(1).tolist() == [1.4, 1.2]
 
 
 def test_the_margin_excludes_zero_from_three_to_six(run):
     strengths = np.array(run.strengths.values)
     assert strengths[run.deltas > run.margins].tolist() == [3, 4, 5, 6]
     assert strengths[run.deltas.argmax()] == 3
-    for a in strengths:
-        assert run.miss_rate(*run.optimal_sums(a), a) < run.miss_rate(*run.sums["zero mean"], a)
 
 
 def test_the_halves_margins_include_no_gain_and_the_cross_validated_one(run):

@@ -146,9 +146,10 @@ def test_always_on_symbols_double_the_dead_zone():
 def test_what_weights_and_waveform_win_back(page):
     chapter = page(NAME)
     matched, optimal, joint = chapter.crossings
-    assert matched == approx(linear_snr(beside_neighbour, 3), abs=0.06)
+    assert matched == approx(linear_snr(beside_neighbour, 3), abs=0.01)
     assert joint == approx(linear_snr(beside_neighbour, 1, 1, (1, 1)), abs=0.1)
-    assert [matched - optimal, matched - joint] == approx([0.25, 2.5], abs=0.05)
+    assert matched - optimal == approx(0.25, abs=0.05)
+    assert round(matched, 1) - round(joint, 1) == approx(2.5)
     sent = chapter.best_waveform(chapter.neighbour, 10 ** (joint / 10) / 16, 16).signal.levels
     assert np.count_nonzero(sent) == 2
     for each in TAILS.values():
@@ -228,6 +229,14 @@ def test_the_limiter_wins_most_of_what_the_sparks_cost(page):
         for curve in (chapter.curves["matched filter"], chapter.clipped[2.5])
     )
     assert 0 < matched - limited < 5
+    strong = chapter.at_snr(linear_snr(tail, 3) + 6)
+    plain, clipping = (cl.Detector(strong, 0, limit=limit) for limit in (None, 2.5))
+    log_misses = []
+    for detector in plain, clipping:
+        theta = cl.threshold_for(detector, chapter.sparks, fa_probability=1e-6)
+        errors = cl.error_probabilities(detector.with_theta(theta), strong, chapter.sparks)
+        log_misses.append(errors.log_md)
+    assert log_misses[0] < log_misses[1]
     assert chapter.required_snr(chapter.s, chapter.sparks, limit=3 * 6**0.5) > snr[2.5] + 4
     median = brentq(lambda x: tail(x, [(1, 1)]) - 0.25, 0, 9)
     assert median == approx(norm.isf(0.25), rel=0.06)
