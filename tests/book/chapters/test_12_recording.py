@@ -23,8 +23,8 @@ def test_the_independent_model_fits_only_shuffled_spikes(run):
     predicted, shuffled, real = np.array(run.first_test).T
     assert (np.abs(shuffled - predicted) < np.log(1.5)).all()
     broken = np.exp(real - predicted)
-    assert 1 < broken[0] < 2
-    assert broken[-1] > 1000
+    assert round(broken[0]) == 2
+    assert 20_000 < broken[-1] < 100_000
     assert not run.independence.plausible
     assert run.understated > 2
 
@@ -40,7 +40,7 @@ def test_four_irregular_spikes_are_low_and_broad(run):
 
 def test_two_broad_spikes_shape_the_weights(run):
     assert set(run.leading) < set(run.broad)
-    assert run.shares[run.leading].round(2).tolist() == [0.66, 0.16]
+    assert run.shares[run.leading].round(2).tolist() == [0.7, 0.14]
 
 
 def test_the_baseline_rises_and_the_weights_ignore_it(run):
@@ -49,9 +49,10 @@ def test_the_baseline_rises_and_the_weights_ignore_it(run):
     assert [run.s.sum(), run.v.sum()] == pytest.approx([0, 0], abs=1e-8)
 
 
-def test_little_of_the_residuals_is_timing(run):
-    slope = np.gradient(run.s) / np.linalg.norm(np.gradient(run.s))
-    assert np.sum((run.residuals @ slope) ** 2) < 0.1 * np.sum(run.residuals**2)
+def test_the_centres_remove_most_of_the_timing_error_that_the_peaks_leave(run):
+    slope = np.gradient(run.s)
+    at_peaks = run.trace[run.peaks[:, None] + np.arange(-10, 14)]
+    assert np.var(run.raw @ slope) < np.var(at_peaks @ slope) / 5
 
 
 def test_the_recorder_repeats_about_one_sample_in_four(run):
@@ -76,16 +77,16 @@ def test_the_weights_lift_the_broad_spikes_and_lower_most_others(run):
     assert np.mean(optimal < matched) > 0.8
     assert norm.sf(matched - run.r)[run.broad].sum() > 0.99 * norm.sf(matched - run.r).sum()
     gain = run.gain(matched, optimal)
-    assert round(gain, 2) == 0.19
+    assert round(gain, 2) == 0.2
     assert missed(run, matched * 10 ** (gain / 20)) == pytest.approx(missed(run, optimal))
     assert run.gain(*run.tests[42]) < 0.02
 
 
-def test_the_lengths_leave_little_room_and_the_weights_take_most(run):
+def test_the_lengths_leave_little_room_and_the_weights_take_nearly_all(run):
     assert (np.maximum(run.matched, run.optimal) < run.lengths).all()
-    assert (run.matched / run.lengths)[run.lowest_four].min() > 0.96
+    assert (run.matched / run.lengths)[run.lowest_four].min() > 0.97
     room = run.gain(run.matched, run.lengths)
-    assert run.gain(run.matched, run.optimal) / room > 2 / 3
+    assert run.gain(run.matched, run.optimal) / room > 0.9
 
 
 def test_steady_spikes_give_no_warning_of_the_irregular_ones(run):

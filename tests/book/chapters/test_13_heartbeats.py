@@ -139,15 +139,12 @@ def test_the_jackknife_by_hand():
     assert round(sem([1, 2, 3]), 2) == 0.58
 
 
-def test_in_the_quiet_half_the_lift_stays_and_the_threshold_cancels_it(run):
-    seen = run.pulses[run.pulse_block < 5], run.noise[run.noise_block < 5]
-    later = run.pulses[(run.pulse_block >= 5) & (run.kinds == "V")], run.noise[run.noise_block >= 5]
-    levels = []
-    for w in run.whitened_weights(*seen), run.optimal_weights(*seen, 4):
-        w /= np.std(seen[1] @ w)
-        levels.append([np.mean(later[0] @ w), np.quantile(later[1] @ w, 0.99)])
-        assert np.std(later[1] @ w) < 0.8
-    assert (20 * np.log10(np.divide(levels[1], levels[0]))).round(1).tolist() == [1.4, 1.2]
+def test_the_lift_lasts_and_the_quiet_halfs_threshold_cancels_it(run):
+    lifts, thresholds, _, _ = np.transpose(list(run.tests.values()))
+    assert (lifts > 1).all()
+    assert thresholds[0] < 0 < lifts[1] - thresholds[1] < 0.3
+    noise_sums = run.sums["whitened"][1]
+    assert noise_sums[run.noise_block >= 5].std() < 0.6 * noise_sums[run.noise_block < 5].std()
 
 
 def test_the_margin_excludes_zero_from_three_to_six(run):
@@ -156,10 +153,9 @@ def test_the_margin_excludes_zero_from_three_to_six(run):
     assert strengths[run.deltas.argmax()] == 3
 
 
-def test_the_halves_margins_include_no_gain_and_the_cross_validated_one(run):
-    (gain, _), *halves = run.tests.values()
-    for delta, margin in halves:
-        assert max(abs(delta), abs(delta - gain)) < margin
+def test_neither_half_alone_gives_a_gain_beyond_its_margin(run):
+    beyond = [abs(delta) > margin for *_, delta, margin in run.tests.values()]
+    assert beyond == [True, False, False]
 
 
 def cross_validated_gain(run, blocks, pulses):

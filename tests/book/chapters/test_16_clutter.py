@@ -161,12 +161,9 @@ def test_the_waveforms_by_hand_and_their_yields(page):
     reach = [(n * a**2, 4 * n, n * a, n * (a - 4)) for n, a in [(8, 6), (2, 12)]]
     assert reach == [(288, 32, 48, 16), (288, 8, 24, 16)]
     chapter = page(NAME)
-    design, s = chapter.joint[1], np.array([4, 12])
-    mu, _ = chapter.best_mu(chapter.neighbour, design.magnitudes, design.shares)
-    assert (chapter.contribution(chapter.neighbour, s, mu) / s**2).round(3).tolist() == [
-        0.021,
-        0.052,
-    ]
+    s = np.linspace(0.5, 12, 47)
+    for mu in np.geomspace(0.01, 100, 9):
+        assert (np.diff(chapter.contribution(chapter.neighbour, s, mu) / s**2) > 0).all()
 
 
 def test_weights_and_waveform_win_under_a_decibel_among_the_sparks(page):
