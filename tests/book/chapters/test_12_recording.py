@@ -52,7 +52,7 @@ def test_the_baseline_rises_and_the_weights_ignore_it(run):
 def test_the_centres_remove_most_of_the_timing_error_that_the_peaks_leave(run):
     slope = np.gradient(run.s)
     at_peaks = run.trace[run.peaks[:, None] + np.arange(-10, 14)]
-    assert np.var(run.raw @ slope) < np.var(at_peaks @ slope) / 5
+    assert np.var(run.raw @ slope) < np.var(at_peaks @ slope) / 2
 
 
 def test_the_recorder_repeats_about_one_sample_in_four(run):

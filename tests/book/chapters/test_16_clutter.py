@@ -183,7 +183,9 @@ def test_the_heavy_tail_costs_more_than_its_variance_and_clipping_removes_most_o
 
 def test_the_locally_optimum_nonlinearity_and_the_efficiencies(page):
     chapter = page(NAME)
-    assert chapter.locally_optimum(np.array([0.5, 30])) == approx([0.5, 30 / 101], rel=0.01)
+    assert np.interp([0.5, 30], chapter.y, chapter.nonlinearities["locally optimum"]) == approx(
+        [0.5, 30 / 101], rel=0.01
+    )
     f0 = 0.95 * norm.pdf(0) + 0.05 * norm.pdf(0, 0, 101**0.5)
     assert round(0.95 * norm.pdf(0), 2) == 0.38
     assert (round(f0, 2), round(24 * f0**2, 1)) == (0.38, 3.5)
@@ -192,8 +194,6 @@ def test_the_locally_optimum_nonlinearity_and_the_efficiencies(page):
     assert round(sign, 1) == 5.4
     assert matched == approx(0, abs=1e-4)
     assert 0 < best - limiter < 1
-    assert 10 ** (chapter.subtracted / 10) == approx(17, rel=1e-2)
-    assert chapter.limited < -10
 
 
 def test_the_simulated_curves_meet_the_exact_required_snrs(page):
@@ -205,8 +205,42 @@ def test_the_simulated_curves_meet_the_exact_required_snrs(page):
 
 def test_the_threshold_by_convolution(page):
     chapter = page(NAME)
-    found = chapter.threshold_by_convolution(chapter.y)
-    assert found == approx(threshold(tail, [(4, 8), (12, 8)]), rel=1e-3)
+    for name, tail in TAILS.items():
+        found = chapter.threshold_by_convolution(lambda a: a * chapter.y, chapter.s, name)
+        assert found == approx(threshold(tail, [(4, 8), (12, 8)]), rel=1e-3)
+
+
+@pytest.mark.parametrize(("column", "name"), list(enumerate(TAILS)))
+def test_the_likelihood_ratio_test_meets_both_targets_and_needs_least(page, column, name):
+    chapter, rng, size = page(NAME), np.random.default_rng(0), (40_000, 16)
+    snr = chapter.scores["likelihood-ratio test"][column]
+    assert chapter.least_snr < snr == min(row[column] for row in chapter.scores.values())
+    assert snr < chapter.least_snr + 1
+    s = chapter.at_snr(snr)
+    if name == "neighbour":
+        y = rng.normal(s + rng.choice([-4, 4], size))
+        present, absent = (norm.pdf(x, -4) + norm.pdf(x, 4) for x in (y - s, y))
+    else:
+        y = rng.normal(s, np.sqrt(1 + 100 * (rng.random(size) < 0.05)))
+        present, absent = (19 * norm.pdf(x) + norm.pdf(x, 0, 101**0.5) for x in (y - s, y))
+    ratios = np.prod(present / absent, axis=1)
+    # Dividing by the ratio turns receptions with the signal into ones without it.
+    assert np.mean((ratios > np.quantile(ratios, 0.1)) / ratios) == approx(1e-6, rel=0.15)
+
+
+def test_subtracting_the_neighbour_wins_early_and_then_loses_a_stronger_signal(page):
+    chapter, rng, size = page(NAME), np.random.default_rng(0), (20_000, 16)
+    disturbance = rng.choice([-4, 4], size) + rng.normal(size=size)
+    for snr, missed in zip(chapter.snrs[::6], chapter.subtracting[::6], strict=True):
+        s = chapter.at_snr(snr)
+        y = s + disturbance
+        # Without the signal the guess is all but always right, and the sum Gaussian.
+        passed = (y - 4 * np.tanh(4 * y)) @ s > norm.isf(1e-6) * np.linalg.norm(s)
+        assert missed == approx(1 - passed.mean(), abs=0.02)
+    assert chapter.scores["locally optimum"][0] < 17
+    assert np.interp(20, chapter.snrs, chapter.subtracting) > 0.1
+    assert chapter.scores["limiter"][0] == np.inf
+    assert (norm.sf(2.5 - 4) / 2) ** 16 > 1e-6  # the neighbour alone reaches the largest sum
 
 
 def test_the_locally_optimum_detector_discards_a_strong_signal_among_the_sparks(page):
