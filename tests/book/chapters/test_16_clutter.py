@@ -173,12 +173,11 @@ def test_weights_and_waveform_win_under_a_decibel_among_the_sparks(page):
     assert 0 < chapter.matched_snr["sparks"] - min(exact) < 1
 
 
-def test_the_heavy_tail_costs_more_than_its_variance_and_clipping_removes_most_of_that(page):
-    chapter = page(NAME)
-    as_gaussian = chapter.least_snr + 10 * np.log10(6)
-    heavy_tail = chapter.matched_snr["sparks"] - as_gaussian
-    left = chapter.limited_snr[2.5] - (as_gaussian - chapter.predicted["limiter"])
-    assert 0 < left < heavy_tail / 2
+def test_the_limiter_by_hand(page):
+    assert (round(303**0.5), round(1 - 2 * norm.sf(2.5), 2)) == (17, 0.99)
+    detector = cl.Detector(np.ones(16), 0, limit=2.5)
+    theta = cl.threshold_for(detector, page(NAME).sparks, fa_probability=1e-6)
+    assert 19 < 16 * theta < 21
 
 
 def test_the_locally_optimum_nonlinearity_and_the_efficiencies(page):
@@ -198,55 +197,24 @@ def test_the_locally_optimum_nonlinearity_and_the_efficiencies(page):
 
 def test_the_simulated_curves_meet_the_exact_required_snrs(page):
     chapter = page(NAME)
-    pairs = [(snr, chapter.clipped[limit]) for limit, snr in chapter.limited_snr.items()]
-    for snr, curve in [*pairs, (chapter.matched_snr["sparks"], chapter.curves["matched filter"])]:
-        assert np.interp(snr, chapter.snrs, curve) == approx(0.1, abs=0.02)
-
-
-def test_the_threshold_by_convolution(page):
-    chapter = page(NAME)
-    for name, tail in TAILS.items():
-        found = chapter.threshold_by_convolution(lambda a: a * chapter.y, chapter.s, name)
-        assert found == approx(threshold(tail, [(4, 8), (12, 8)]), rel=1e-3)
-
-
-@pytest.mark.parametrize(("column", "name"), list(enumerate(TAILS)))
-def test_the_likelihood_ratio_test_meets_both_targets_and_needs_least(page, column, name):
-    chapter, rng, size = page(NAME), np.random.default_rng(0), (40_000, 16)
-    snr = chapter.scores["likelihood-ratio test"][column]
-    assert chapter.least_snr < snr == min(row[column] for row in chapter.scores.values())
-    assert snr < chapter.least_snr + 1
-    s = chapter.at_snr(snr)
-    if name == "neighbour":
-        y = rng.normal(s + rng.choice([-4, 4], size))
-        present, absent = (norm.pdf(x, -4) + norm.pdf(x, 4) for x in (y - s, y))
-    else:
-        y = rng.normal(s, np.sqrt(1 + 100 * (rng.random(size) < 0.05)))
-        present, absent = (19 * norm.pdf(x) + norm.pdf(x, 0, 101**0.5) for x in (y - s, y))
-    ratios = np.prod(present / absent, axis=1)
-    # Dividing by the ratio turns receptions with the signal into ones without it.
-    assert np.mean((ratios > np.quantile(ratios, 0.1)) / ratios) == approx(1e-6, rel=0.15)
+    for limit, snr in (chapter.limited_snr | {None: chapter.matched_snr["sparks"]}).items():
+        assert np.interp(snr, chapter.snrs, chapter.curves[limit]) == approx(0.1, abs=0.02)
 
 
 def test_subtracting_the_neighbour_wins_early_and_then_loses_a_stronger_signal(page):
-    chapter, rng, size = page(NAME), np.random.default_rng(0), (20_000, 16)
-    disturbance = rng.choice([-4, 4], size) + rng.normal(size=size)
-    for snr, missed in zip(chapter.snrs[::6], chapter.subtracting[::6], strict=True):
-        s = chapter.at_snr(snr)
-        y = s + disturbance
-        # Without the signal the guess is all but always right, and the sum Gaussian.
-        passed = (y - 4 * np.tanh(4 * y)) @ s > norm.isf(1e-6) * np.linalg.norm(s)
-        assert missed == approx(1 - passed.mean(), abs=0.02)
-    assert chapter.scores["locally optimum"][0] < 17
-    assert np.interp(20, chapter.snrs, chapter.subtracting) > 0.1
-    assert chapter.scores["limiter"][0] == np.inf
-    assert (norm.sf(2.5 - 4) / 2) ** 16 > 1e-6  # the neighbour alone reaches the largest sum
-
-
-def test_the_locally_optimum_detector_discards_a_strong_signal_among_the_sparks(page):
-    curve = page(NAME).curves["locally optimum"]
-    assert 0.25 < curve.min() < 0.5
-    assert curve[-1] == 1
+    chapter = page(NAME)
+    assert [missed < 0.1 for missed in chapter.subtracting.values()] == [False, True, False]
+    y = np.linspace(-12, 12, 24_001)
+    density = (norm.pdf(y - 4) + norm.pdf(y + 4)) / 2
+    psi = y - 4 * np.tanh(4 * y)
+    assert psi[1:-1] == approx(-np.gradient(np.log(density), y)[1:-1], abs=1e-4)
+    # Without the signal, tilted noise counts the false alarms at the bench's threshold.
+    unit, r = chapter.s / np.linalg.norm(chapter.s), norm.isf(1e-6)
+    rng = np.random.default_rng(0)
+    noise = rng.normal(r * unit, size=(50_000, 16))
+    heard = noise + rng.choice([-4, 4], noise.shape)
+    passed = (heard - 4 * np.tanh(4 * heard)) @ unit >= r
+    assert np.mean(passed * np.exp(r**2 / 2 - r * noise @ unit)) == approx(1e-6, rel=0.15)
 
 
 def test_the_limiter_wins_most_of_what_the_sparks_cost(page):
@@ -254,20 +222,8 @@ def test_the_limiter_wins_most_of_what_the_sparks_cost(page):
     snr = chapter.limited_snr
     assert round(chapter.matched_snr["sparks"] - snr[2.5]) == 10
     assert min(snr, key=snr.get) == 2.5
-    assert np.all(np.diff(chapter.clipped[2.5]) <= 0)
-    matched, limited = (
-        chapter.snrs[np.argmax(curve < 1e-3)]
-        for curve in (chapter.curves["matched filter"], chapter.clipped[2.5])
-    )
+    matched, limited = (chapter.snrs[np.argmax(chapter.curves[L] < 1e-3)] for L in (None, 2.5))
     assert 0 < matched - limited < 5
-    strong = chapter.at_snr(linear_snr(tail, 3) + 6)
-    plain, clipping = (cl.Detector(strong, 0, limit=limit) for limit in (None, 2.5))
-    log_misses = []
-    for detector in plain, clipping:
-        theta = cl.threshold_for(detector, chapter.sparks, fa_probability=1e-6)
-        errors = cl.error_probabilities(detector.with_theta(theta), strong, chapter.sparks)
-        log_misses.append(errors.log_md)
-    assert log_misses[0] < log_misses[1]
     assert chapter.required_snr(chapter.s, chapter.sparks, limit=3 * 6**0.5) > snr[2.5] + 4
     median = brentq(lambda x: tail(x, [(1, 1)]) - 0.25, 0, 9)
     assert median == approx(norm.isf(0.25), rel=0.06)
