@@ -53,6 +53,8 @@ _ROUNDS = 3  # each leaves a fraction of the pulses that the one before left
 _SHORT_ORDER = 4  # flattens a slope or two resonances, but cannot cancel a train of pulses
 _USUAL_OVER = 4096  # samples, whose median energy gives the noise's level to about 1%
 _MOST_PULSES = 500  # marked, and as many others: more hardly improve an average
+_BELOW = np.linspace(-2.5, 1, 15)  # deviations, up to where pulses begin to move a quantile
+_LEAST_WINDOWS = 100  # of noise, for the lowest of those quantiles to be seen
 _NONE = np.zeros(0, np.intp)
 
 
@@ -144,7 +146,8 @@ class Finder:
 
         pulses, unsure = new[is_high[new]], new[~is_high[new]]
         every = np.union1d(pulses, known)
-        unsure = unsure[np.argsort(chance[unsure])[: every.size]]
+        # Only weak pulses have fellows under the bar. Strong ones must not thin the noise's tail.
+        unsure = unsure[np.argsort(chance[unsure])[: np.sum(chance[every] > _BEYOND_DOUBT)]]
         witnesses = every[near(at[every], marks, self.chain.duration - 1)] if marks.size else every
         is_inverted = is_clear & ~is_upright & ~is_known
         is_loud = height * self.tail > model.level(1 / (_SURE * samples.size))
@@ -229,12 +232,23 @@ def _above_the_bar(chance: Floats, votes: Indices, odds: float) -> Mask:
 
 
 def _skewness(y: Samples, chain: Chain) -> float:
-    """Of the output: Σw³ times the samples'. Theirs is taken as six times the mean less the
-    median, in deviations, since weak pulses hardly move that."""
-    y = y[~np.isnan(y)].real.clip(-OUTLIER, OUTLIER)
-    if not chain.coherent or not np.diff(y).any():
+    """Of the output, by the larger of two measures that weak pulses hardly move."""
+    samples = y[~np.isnan(y)].real.clip(-OUTLIER, OUTLIER)
+    if not chain.coherent or not np.diff(samples).any():
         return 0.0
-    skewness = 6 * (y.mean() - np.median(y)) / y.std() * np.sum(chain.weights.real**3)
+    # Independent samples give Σw³ times their own, which is six times their mean less median.
+    weights = chain.weights[-1].real
+    skewness = 6 * (samples.mean() - np.median(samples)) / samples.std() * np.sum(weights**3)
+
+    # White samples may still be dependent, as a slow envelope's are. Then the output's quantiles
+    # below the pulses tell, as Cornish and Fisher's parabola z + γ(z² − 1)/6.
+    output = np.correlate(y.real, weights)
+    output = output[~np.isnan(output)]
+    windows = output.size / chain.length
+    if windows > _LEAST_WINDOWS:
+        bend, slope, _ = np.polyfit(_BELOW, np.quantile(output, scipy.special.ndtr(_BELOW)), 2)
+        by_chance = 2 * math.sqrt(6 / windows)
+        skewness = max(skewness, 6 * bend / (slope + 1e-300) - by_chance)
     return float(skewness) if skewness > 1e-3 else 0.0  # less moves no height
 
 

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+import corrlib as cl
+
 pytestmark = pytest.mark.filterwarnings("ignore::corrlib.ReceiverWarning")
 
 STARTS = np.arange(50) * 580 + np.random.default_rng(0).integers(200, 500, 50)
@@ -147,3 +149,19 @@ def test_a_mark_may_stand_just_after_its_pulse(made):
     samples = made.with_pulses(made.noise("white", 6000, 0), made.chirp, STARTS[:10], 20)
     receiver = made.learn(samples, events=STARTS[:5] + 64, window=(64, 0), false_alarm_rate=1e-6)
     assert receiver.scan(samples).index.tolist() == (STARTS[:10] + 64).tolist()
+
+
+@pytest.mark.parametrize("starts", [STARTS[:0], STARTS], ids=["noise", "strong pulses"])
+def test_the_bumps_of_a_slow_envelope_are_not_taken_for_pulses(made, starts):
+    """Whitened, such noise is far more skewed in a smooth filter than its samples suggest."""
+    bump = unit(np.hanning(16))
+
+    def envelope(seed, size):
+        return abs(
+            lfilter([1], [1, -0.8], np.random.default_rng(seed).normal(size=(size, 2)) @ [1, 1j])
+        )
+
+    recording = made.with_pulses(envelope(0, 2 * SIZE), bump, starts, 45)
+    receiver = cl.learn_receiver(recording, template=bump, false_alarm_rate=5e-5)
+    assert errors(receiver.scan(recording), starts, 8)[0] == 0
+    assert len(receiver.scan(envelope(1, 600_000))) < 3 * 30
