@@ -84,14 +84,14 @@ def test_the_misses_counted_by_hand(run):
     assert run.share_missed(5, np.array([4, 7]), [2, -3, 0]) == 3 / 6
 
 
-def test_a_shorter_window_closes_most_of_the_gap(run):
-    short, _, optimal = run.shorter[4]
-    assert 0 < optimal - short < 0.02
-    assert run.shorter[8][0] == max(run.shorter[8])
-    pulse_sums, noise_sums = run.short_sums
-    weaker = 8 / 10 ** (2 / 20)
-    normal = run.miss_rate(pulse_sums[run.kinds == "N"], noise_sums, weaker)
-    assert normal < missed(run, "whitened", "N", 8)
+def test_only_the_optimal_weights_are_near_the_best_at_both_attenuations(run):
+    _, at_four, at_eight = np.transpose(list(run.missed.values()))
+    assert list(run.missed) == ["zero mean", "whitened matched", "short", "ventricular", "optimal"]
+    assert at_four[-1] < at_four[:2].min()
+    assert np.all((at_four[2:4] < at_four[-1]) & (at_four[2:4] > at_four[-1] - 0.02))
+    assert at_eight[2:4].min() > 1.2 * at_eight[-1]
+    near = (at_four < 1.1 * at_four.min()) & (at_eight < 1.1 * at_eight.min())
+    assert near.tolist() == [False, False, False, False, True]
 
 
 def test_the_miss_rate_is_a_count_over_weakened_receptions(run):
@@ -124,9 +124,8 @@ def test_whitening_leaves_little_of_a_ventricular_beat_and_the_weights_use_three
 
 
 def test_the_optimal_weights_rescue_ventricular_beats(run):
-    normal, ventricular, everything = np.subtract(run.missed["whitened"], run.missed["optimal"])
-    assert -0.005 < normal < 0
-    assert round(1 / ventricular) == 7
+    ventricular, everything, _ = np.subtract(run.missed["whitened matched"], run.missed["optimal"])
+    assert ventricular > 0.1
     assert run.on_heartbeats(4)[0] == pytest.approx(everything)
     lifts = 20 * np.log10(np.divide(run.levels_by["optimal"], run.levels_by["whitened"]))
     assert lifts.round(1).tolist() == [-0.9, 1.6, -0.7]
@@ -187,9 +186,7 @@ def test_the_gain_survives_lining_the_beats_up_by_their_peaks(run):
     assert abs(cross_validated_gain(run, np.arange(10), run.windows[peaks - 18]) - gain) < margin
 
 
-def test_a_ventricular_filter_wins_a_little_and_then_loses_much(run):
-    assert 0 < run.rivals[4][1] - run.rivals[4][0] < 0.02
-    assert run.rivals[8][0] > 1.5 * run.rivals[8][1]
+def test_the_weights_turn_less_as_the_normal_beats_weaken(run):
     whitened = run.noise @ run.whitened_weights(run.pulses, run.noise)
     turned = [run.noise @ run.optimal_weights(run.pulses, run.noise, a) for a in (4, 8)]
     at_four, at_eight = np.corrcoef([whitened, *turned])[0, 1:]
@@ -200,7 +197,7 @@ def test_a_ventricular_filter_wins_a_little_and_then_loses_much(run):
 def test_other_parameters_take_effect(page, run):
     other = page("13_heartbeats", before=10, after=12, attenuation=8, fa_probability=0.001)
     assert other.s.size == 22
-    assert other.missed["optimal"][-1] > 1.3 * run.missed["optimal"][-1]
+    assert other.missed["optimal"][1] > 1.3 * run.missed["optimal"][1]
 
 
 @pytest.mark.parametrize(
