@@ -201,6 +201,25 @@ def test_the_simulated_curves_meet_the_exact_required_snrs(page):
         assert np.interp(snr, chapter.snrs, chapter.curves[limit]) == approx(0.1, abs=0.02)
 
 
+@pytest.mark.parametrize("name", TAILS)
+def test_the_likelihood_ratio_test_meets_both_targets_and_needs_least(page, name):
+    chapter, rng, size = page(NAME), np.random.default_rng(0), (40_000, 16)
+    snr = chapter.benchmark[name]
+    assert chapter.least_snr < snr < chapter.least_snr + 1
+    assert chapter.limited_snr[2.5] - chapter.benchmark["sparks"] < 1.5
+    assert chapter.crossings[2] - chapter.benchmark["neighbour"] > 8
+    s = chapter.at_snr(snr)
+    if name == "neighbour":
+        y = rng.normal(s + rng.choice([-4, 4], size))
+        present, absent = (norm.pdf(x, -4) + norm.pdf(x, 4) for x in (y - s, y))
+    else:
+        y = rng.normal(s, np.sqrt(1 + 100 * (rng.random(size) < 0.05)))
+        present, absent = (19 * norm.pdf(x) + norm.pdf(x, 0, 101**0.5) for x in (y - s, y))
+    ratios = np.prod(present / absent, axis=1)
+    # Dividing by the ratio turns receptions with the signal into ones without it.
+    assert np.mean((ratios > np.quantile(ratios, 0.1)) / ratios) == approx(1e-6, rel=0.15)
+
+
 def test_subtracting_the_neighbour_wins_early_and_then_loses_a_stronger_signal(page):
     chapter = page(NAME)
     assert [missed < 0.1 for missed in chapter.subtracting.values()] == [False, True, False]

@@ -164,6 +164,13 @@ def test_no_weights_from_a_direct_search_beat_the_off_centre_taper(chapter):
     )
 
 
+def test_the_cosines_and_the_sines_sums_stand_at_right_angles(chapter):
+    angle = 2 * np.pi * 0.75 * chapter.t / 32
+    rows = chapter.echoes(chapter.shifts)
+    cosine, sine = (chapter.correlate(rows, chapter.pulse * f(angle)) for f in (np.cos, np.sin))
+    assert (cosine * sine.conj()).real == pytest.approx(0, abs=1e-12)
+
+
 def test_the_doppler_explorer(chapter):
     def curves(spread):
         _, axes = figure(2)

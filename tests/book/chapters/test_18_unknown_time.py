@@ -184,6 +184,10 @@ def test_normalised_correlation_is_students_statistic(chapter):
     assert np.sqrt(39) * cosine / np.sqrt(1 - cosine**2) == pytest.approx(chapter.x[:1000] / level)
 
 
+def test_a_third_of_the_recording_is_noise_alone(chapter):
+    assert round(chapter.half / chapter.design_noise.sum()) == 3
+
+
 def test_the_held_out_test(chapter):
     thresholds = chapter.finalists.values()
     assert [counts(chapter, T, chapter.early)[0] for T in thresholds] == [10, 2, 2]
