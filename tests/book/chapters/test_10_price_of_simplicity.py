@@ -191,3 +191,11 @@ def test_matched_weights_suffice_only_in_weak_interference(page):
 def test_a_bad_value_stops_with_its_name(page, name, value):
     with pytest.raises(ValueError, match=f"^{name} must"):
         page(NAME, **{name: value})
+
+
+def test_a_v_with_its_corner_at_the_signal_is_as_good_as_the_likelihood_ratio(page):
+    chapter = page("10_price_of_simplicity")
+    shifted = [chapter.s * chapter.y + 7 * abs(chapter.y - chapter.s)]
+    pair = chapter.alike_pair(shifted, 0.5)
+    e_fa, e_md = map(chapter.divergence, pair, (chapter.log_f0, chapter.log_f1))
+    assert e_md == pytest.approx(chapter.exponent("binary", "lrt", e_fa), rel=1e-4)

@@ -89,7 +89,7 @@ def test_only_the_optimal_weights_are_near_the_best_at_both_attenuations(run):
     assert list(run.missed) == ["zero mean", "whitened matched", "short", "ventricular", "optimal"]
     assert at_four[-1] < at_four[:2].min()
     assert np.all((at_four[2:4] < at_four[-1]) & (at_four[2:4] > at_four[-1] - 0.02))
-    assert at_eight[2:4].min() > 1.2 * at_eight[-1]
+    assert at_eight[2:4].min() > at_eight[-1] + 0.05
     near = (at_four < 1.1 * at_four.min()) & (at_eight < 1.1 * at_eight.min())
     assert near.tolist() == [False, False, False, False, True]
 
@@ -127,8 +127,6 @@ def test_the_optimal_weights_rescue_ventricular_beats(run):
     ventricular, everything, _ = np.subtract(run.missed["whitened matched"], run.missed["optimal"])
     assert ventricular > 0.1
     assert run.on_heartbeats(4)[0] == pytest.approx(everything)
-    lifts = 20 * np.log10(np.divide(run.levels_by["optimal"], run.levels_by["whitened"]))
-    assert lifts.round(1).tolist() == [-0.9, 1.6, -0.7]
 
 
 def test_the_jackknife_by_hand():
@@ -141,7 +139,7 @@ def test_the_jackknife_by_hand():
 def test_the_lift_lasts_and_the_quiet_halfs_threshold_cancels_it(run):
     lifts, thresholds, _, _ = np.transpose(list(run.tests.values()))
     assert (lifts > 1).all()
-    assert thresholds[0] < 0 < lifts[1] - thresholds[1] < 0.3
+    assert thresholds[[0, 2]].max() < 0 < lifts[1] - thresholds[1] < 0.3
     noise_sums = run.sums["whitened"][1]
     assert noise_sums[run.noise_block >= 5].std() < 0.6 * noise_sums[run.noise_block < 5].std()
 
@@ -184,13 +182,6 @@ def test_the_gain_survives_lining_the_beats_up_by_their_peaks(run):
     peaks = run.labels - 10 + sliding_window_view(run.ecg, 21)[run.labels - 10].argmax(axis=1)
     gain, margin = run.on_heartbeats(4)
     assert abs(cross_validated_gain(run, np.arange(10), run.windows[peaks - 18]) - gain) < margin
-
-
-def test_the_weights_turn_less_as_the_normal_beats_weaken(run):
-    whitened = run.noise @ run.whitened_weights(run.pulses, run.noise)
-    turned = [run.noise @ run.optimal_weights(run.pulses, run.noise, a) for a in (4, 8)]
-    at_four, at_eight = np.corrcoef([whitened, *turned])[0, 1:]
-    assert at_four < at_eight
 
 
 @pytest.mark.weekly

@@ -45,7 +45,11 @@ def test_detections_meet_their_definition(chapter):
 
 
 def test_the_statistic_is_one_sliding_whitened_matched_filter(chapter):
-    w = np.linalg.solve(chapter.covariance, chapter.centred[chapter.labels[:259]].mean(axis=0))
+    centred = chapter.windows - chapter.windows[chapter.design_noise].mean()
+    covariance = np.cov(centred[chapter.design_noise].T, bias=True)
+    covariance += np.outer(*2 * [centred[chapter.design_noise].mean(axis=0)])
+    covariance += 1e-5 * covariance[0, 0] * np.eye(40)
+    w = np.linalg.solve(covariance, centred[chapter.labels[:259]].mean(axis=0))
     sums = lfilter(w[::-1], 1, chapter.ecg)[chapter.n - 1 :]
     assert np.corrcoef(sums, chapter.x[chapter.before :][: sums.size])[0, 1] > 1 - 1e-9
     assert chapter.x[chapter.design_noise].std() == pytest.approx(1, abs=0.01)
@@ -177,15 +181,23 @@ def test_try_it(chapter):
 
 
 def test_normalised_correlation_is_students_statistic(chapter):
-    white = chapter.white[:1000]
+    white = np.random.default_rng(0).normal(size=(1000, 40))
     axes, _ = np.linalg.qr(chapter.template[:, None], mode="complete")
     level = np.sqrt(np.mean((white @ axes[:, 1:]) ** 2, axis=1))
     cosine = white @ chapter.template / np.linalg.norm(white, axis=1)
     assert np.sqrt(39) * cosine / np.sqrt(1 - cosine**2) == pytest.approx(chapter.x[:1000] / level)
 
 
-def test_a_third_of_the_recording_is_noise_alone(chapter):
-    assert round(chapter.half / chapter.design_noise.sum()) == 3
+def test_an_hour_of_noise_takes_over_two_of_recording(chapter):
+    assert 2 < chapter.half / chapter.design_noise.sum() < 2.5
+
+
+def test_no_length_beats_ninety_on_the_second_half_either(chapter):
+    def mistakes(side):
+        moving = chapter.factors["median", side] * chapter.median_level(chapter.swapped, side)
+        return sum(map(len, chapter.errors(moving, ~chapter.early, chapter.swapped)))
+
+    assert mistakes(90) == min(map(mistakes, chapter.sides))
 
 
 def test_the_held_out_test(chapter):
@@ -196,7 +208,13 @@ def test_the_held_out_test(chapter):
         assert (false.size, missed.size) == (0, misses)
         assert np.sum(chapter.maximum_filter1d(abs(chapter.x), 73)[missed] < 1) == 6
     hours = chapter.half / chapter.rate / 3600
-    assert 2 / hours == pytest.approx(48)
+    assert 3 / hours == pytest.approx(72)
+    fixed, raised, cfar = (
+        [each.size for each in chapter.errors(T, chapter.early, chapter.swapped)]
+        for T in chapter.swapped_finalists.values()
+    )
+    assert (fixed, cfar) == ([20, 4], [3, 7])
+    assert raised[0] > 10
     flat = slice(round(209.8 * 360), round(213.2 * 360))
     assert abs(chapter.x[flat]).max() < 1
 
