@@ -129,6 +129,13 @@ def test_the_optimal_weights_rescue_ventricular_beats(run):
     assert run.on_heartbeats(4)[0] == pytest.approx(everything)
 
 
+def test_the_optimal_weights_turn_part_of_the_way_towards_a_ventricular_beat(run):
+    turned = run.turned / np.linalg.norm(run.turned)
+    apart = run.direction @ run.broad_shape
+    assert apart < turned @ run.broad_shape < 1
+    assert apart < turned @ run.direction < 1
+
+
 def test_the_jackknife_by_hand():
     left_out = [np.delete([1, 2, 3], k).mean() for k in range(3)]
     assert round(np.std(left_out), 2) == 0.41
@@ -148,6 +155,9 @@ def test_the_margin_excludes_zero_from_three_to_six(run):
     strengths = np.array(run.strengths.values)
     assert strengths[run.deltas > run.margins].tolist() == [3, 4, 5, 6]
     assert strengths[run.deltas.argmax()] == 3
+    pulse_sums, noise_sums = run.optimal_sums
+    normal = run.miss_rate(pulse_sums[run.kinds == "N"], noise_sums, 8)
+    assert normal > missed(run, "whitened", "N", 8) + 0.01
 
 
 def test_neither_half_alone_gives_a_gain_beyond_its_margin(run):

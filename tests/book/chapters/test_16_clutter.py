@@ -248,6 +248,11 @@ def test_the_limiter_wins_most_of_what_the_sparks_cost(page):
     assert median == approx(norm.isf(0.25), rel=0.06)
 
 
+def test_beside_the_neighbour_no_threshold_is_safe_for_the_limiter(page):
+    assert page(NAME).scores["limiter"][0] == np.inf
+    assert (norm.sf(2.5 - 4) / 2) ** 16 > 1e-6  # the neighbour alone reaches the largest sum
+
+
 def test_a_low_limit_on_16_samples_cannot_meet_the_false_alarms(page):
     chapter = page(NAME)
     assert chapter.required_snr(np.ones(16), chapter.sparks, np.ones(16), 0.1) == np.inf

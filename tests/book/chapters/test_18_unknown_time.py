@@ -185,7 +185,9 @@ def test_normalised_correlation_is_students_statistic(chapter):
     axes, _ = np.linalg.qr(chapter.template[:, None], mode="complete")
     level = np.sqrt(np.mean((white @ axes[:, 1:]) ** 2, axis=1))
     cosine = white @ chapter.template / np.linalg.norm(white, axis=1)
-    assert np.sqrt(39) * cosine / np.sqrt(1 - cosine**2) == pytest.approx(chapter.x[:1000] / level)
+    assert np.sqrt(39) * cosine / np.sqrt(1 - cosine**2) == pytest.approx(
+        white @ chapter.template / level
+    )
 
 
 def test_an_hour_of_noise_takes_over_two_of_recording(chapter):
