@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq, minimize, minimize_scalar
 from scipy.special import logsumexp, rel_entr, softmax
+from scipy.stats import norm
 
 import corrlib as cl
 
@@ -128,16 +129,24 @@ def test_the_products_are_those_of_the_designs(page, name):
 def test_the_advice_on_three_levels(page):
     chapter = page(NAME)
     assert chapter.counts == {"binary": 0, "uniform": 0, "laplace": 2}
+    for law in "binary", "uniform":
+        assert chapter.share(law, "quantized", 2) > 0.9 * chapter.share(law, "optimal", 2)
 
-    def kept(law, e_fa):
-        detector = cl.Detector(np.sqrt(2) * np.array([-1, 0, 0, 1]), np.sqrt(2 * e_fa))
-        found = cl.exponents(detector, chapter.signal, cl.Channel(chapter.laws[law]))
-        assert found.fa == pytest.approx(e_fa)
-        return found.md / chapter.exponent(law, "optimal", e_fa)
 
-    table = np.array([[kept(law, e_fa) for e_fa in chapter.sweep] for law in LAWS])
-    assert table[:, 2].round(2).tolist() == [0.95, 0.93, 0.87]
-    assert (np.diff(table) < 0).all()
+def test_the_rectifiers_beat_every_correlator_with_no_product(page):
+    chapter = page(NAME)
+    for law in LAWS:
+        assert chapter.share(law, "rectifier and signs", 2) > chapter.share(law, "optimal", 2)
+    alone, signed = (chapter.share("laplace", x, 2) for x in ("rectifier", "rectifier and signs"))
+    assert alone > signed
+    y, step = np.linspace(-60, 60, 24_001, retstep=True)
+    absent = norm.pdf(y) * step
+    present = [(norm.pdf(y - s - 7) + norm.pdf(y - s + 7)) * step / 2 for s in (4, 12)]
+    tilts = np.linspace(0.01, 4, 800)[:, None]
+    theta = np.min((2 + np.log(np.exp(tilts * abs(y)) @ absent)) / tilts[:, 0])
+    losses = np.mean([np.log(np.exp(-tilts * abs(y)) @ f) for f in present], axis=0)
+    e_md = np.max(-tilts[:, 0] * theta - losses)
+    assert chapter.exponent("binary", "rectifier", 2) == pytest.approx(e_md, rel=1e-4)
 
 
 def test_the_advice_on_terms(page):

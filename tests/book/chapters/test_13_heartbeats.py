@@ -84,14 +84,11 @@ def test_the_misses_counted_by_hand(run):
     assert run.share_missed(5, np.array([4, 7]), [2, -3, 0]) == 3 / 6
 
 
-def test_only_the_optimal_weights_are_near_the_best_at_both_attenuations(run):
-    _, at_four, at_eight = np.transpose(list(run.missed.values()))
-    assert list(run.missed) == ["zero mean", "whitened matched", "short", "ventricular", "optimal"]
-    assert at_four[-1] < at_four[:2].min()
-    assert np.all((at_four[2:4] < at_four[-1]) & (at_four[2:4] > at_four[-1] - 0.02))
-    assert at_eight[2:4].min() > at_eight[-1] + 0.05
-    near = (at_four < 1.1 * at_four.min()) & (at_eight < 1.1 * at_eight.min())
-    assert near.tolist() == [False, False, False, False, True]
+def test_the_simple_rivals_win_slightly_at_four_and_lose_at_eight(run):
+    *rivals, (at_four, at_eight) = run.contest.values()
+    for strong, weak in rivals:
+        assert 0 < at_four - strong < 0.02
+        assert weak > at_eight + 0.05
 
 
 def test_the_miss_rate_is_a_count_over_weakened_receptions(run):
@@ -124,8 +121,9 @@ def test_whitening_leaves_little_of_a_ventricular_beat_and_the_weights_use_three
 
 
 def test_the_optimal_weights_rescue_ventricular_beats(run):
-    ventricular, everything, _ = np.subtract(run.missed["whitened matched"], run.missed["optimal"])
-    assert ventricular > 0.1
+    normal, ventricular, everything = np.subtract(run.missed["whitened"], run.missed["optimal"])
+    assert -0.005 < normal < 0 < ventricular
+    assert run.missed["optimal"][1] < run.missed["zero mean"][1]
     assert run.on_heartbeats(4)[0] == pytest.approx(everything)
 
 
@@ -198,7 +196,7 @@ def test_the_gain_survives_lining_the_beats_up_by_their_peaks(run):
 def test_other_parameters_take_effect(page, run):
     other = page("13_heartbeats", before=10, after=12, attenuation=8, fa_probability=0.001)
     assert other.s.size == 22
-    assert other.missed["optimal"][1] > 1.3 * run.missed["optimal"][1]
+    assert other.missed["optimal"][-1] > 1.3 * run.missed["optimal"][-1]
 
 
 @pytest.mark.parametrize(

@@ -194,12 +194,13 @@ def test_an_hour_of_noise_takes_over_two_of_recording(chapter):
     assert 2 < chapter.half / chapter.design_noise.sum() < 2.5
 
 
-def test_no_length_beats_ninety_on_the_second_half_either(chapter):
-    def mistakes(side):
+def test_the_quiet_half_cannot_choose_the_length(chapter):
+    def mistakes(side, where):
         moving = chapter.factors["median", side] * chapter.median_level(chapter.swapped, side)
-        return sum(map(len, chapter.errors(moving, ~chapter.early, chapter.swapped)))
+        return [each.size for each in chapter.errors(moving, where, chapter.swapped)]
 
-    assert mistakes(90) == min(map(mistakes, chapter.sides))
+    assert mistakes(90, ~chapter.early) == mistakes(360, ~chapter.early)
+    assert mistakes(360, chapter.early)[0] == 6
 
 
 def test_the_held_out_test(chapter):
