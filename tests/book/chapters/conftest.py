@@ -96,7 +96,8 @@ class _Student:
         return self.result(text)
 
     def result(self, text):
-        return SimpleNamespace(**self.variables | {"text": text, "captions": self.captions})
+        seen = {"text": text, "captions": self.captions, "out_of_view": self.empty}
+        return SimpleNamespace(**self.variables | seen)
 
 
 @pytest.fixture(scope="session")

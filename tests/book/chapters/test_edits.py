@@ -168,3 +168,8 @@ def test_a_pulse_too_weak_for_the_threshold_is_refused(edited):
 def test_the_student_notices_what_is_broken(changes, complaint, edited):
     with pytest.raises(AssertionError, match=complaint):
         edited("primer", changes)
+
+
+@pytest.mark.parametrize("name", [pytest.param(x, marks=marks(x)) for x in [*EDITS, "16_clutter"]])
+def test_no_curve_leaves_the_frame_at_a_sliders_end(name, edited):
+    assert not edited(name, {}).out_of_view
