@@ -22,12 +22,23 @@ class _PrivateKernel(AsyncKernelManager):
         super().__init__(transport_encryption="auto", **options)
 
 
+def _with_a_kernel(source: Path, target: Path, **options: Any) -> None:
+    """Jupyter picks a kernel's ports and frees them before the kernel binds them, so a kernel that
+    starts beside it can take one. No cell has run by then, and a second start gets new ports."""
+    try:
+        papermill.execute_notebook(source, target, **options)
+    except RuntimeError as error:
+        if "before replying" not in str(error):  # Jupyter has no class for this error
+            raise
+        papermill.execute_notebook(source, target, **options)
+
+
 def execute(source: Path, target: Path, parameters: Mapping[str, object] | None = None) -> None:
     # Notebooks run side by side, so threads inside each would only compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     target.parent.mkdir(parents=True, exist_ok=True)
     try:
-        papermill.execute_notebook(
+        _with_a_kernel(
             source,
             target,
             parameters=parameters,
